@@ -1,0 +1,148 @@
+"""Constraints: smooth maps from unconstrained numbers onto a parameter's range.
+
+They take NumPy or JAX arrays alike, so the host can use them without compiling anything.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike, Bool, Float
+
+Values = Any  # A NumPy or JAX array.
+
+
+def namespace(x: Any) -> Any:
+    """`jax.numpy` for a JAX array, and `numpy` otherwise."""
+    return jnp if isinstance(x, jax.Array) else np
+
+
+class Constraint:
+    """A range of values. A `joint` one ties the elements of a vector together."""
+
+    joint: ClassVar[bool] = False
+
+    def constrain(self, free: Float[ArrayLike, "*shape"]) -> Values:
+        raise NotImplementedError
+
+    def unconstrain(self, value: Float[ArrayLike, "*shape"]) -> Values:
+        raise NotImplementedError
+
+    def holds(self, value: Float[ArrayLike, "*shape"]) -> Bool[ArrayLike, "..."]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Interval(Constraint):
+    """An open interval. If `closed`, a value may be held at the lower end."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    closed: bool = False
+
+    @property
+    def bounded(self) -> bool:
+        return math.isfinite(self.lower) or math.isfinite(self.upper)
+
+    def constrain(self, free: Values) -> Values:
+        xp = namespace(free)
+        if math.isfinite(self.lower) and math.isfinite(self.upper):
+            return self.lower + (self.upper - self.lower) * (1 + xp.tanh(free)) / 2
+        if math.isfinite(self.lower):
+            return self.lower + xp.exp(free)
+        return self.upper - xp.exp(-free) if math.isfinite(self.upper) else free
+
+    def unconstrain(self, value: Values) -> Values:
+        xp = namespace(value)
+        if math.isfinite(self.lower) and math.isfinite(self.upper):
+            return (xp.log(value - self.lower) - xp.log(self.upper - value)) / 2
+        if math.isfinite(self.lower):
+            return xp.log(value - self.lower)
+        return -xp.log(self.upper - value) if math.isfinite(self.upper) else value
+
+    def holds(self, value: Values) -> Values:
+        above = value >= self.lower if self.closed else value > self.lower
+        return above & (value < self.upper)
+
+    def __str__(self) -> str:
+        if not self.bounded:
+            return "finite"
+        return f"in {'[' if self.closed else '('}{self.lower:g}, {self.upper:g})"
+
+
+@dataclass(frozen=True)
+class Stationary(Constraint):
+    """Lag coefficients whose roots lie outside the unit circle, by partial autocorrelations.
+
+    `sign` is 1 for an autoregression and -1 for a moving average.
+    """
+
+    sign: float = 1.0
+    joint: ClassVar[bool] = True
+
+    def constrain(self, free: Values) -> Values:
+        xp = namespace(free)
+        partial = xp.tanh(free)
+        lags = partial[..., :0]
+        for k in range(free.shape[-1]):
+            last = partial[..., k : k + 1]
+            lags = xp.concatenate([lags - last * lags[..., ::-1], last], axis=-1)
+        return self.sign * lags
+
+    def _partial(self, value: Values) -> Values:
+        xp = namespace(value)
+        lags, partial = self.sign * value, value[..., :0]
+        while lags.shape[-1]:
+            lags, last = lags[..., :-1], lags[..., -1:]
+            lags = (lags + last * lags[..., ::-1]) / (1 - last**2)
+            partial = xp.concatenate([last, partial], axis=-1)
+        return partial
+
+    def unconstrain(self, value: Values) -> Values:
+        return namespace(value).arctanh(self._partial(value))
+
+    def holds(self, value: Values) -> Values:
+        return (abs(self._partial(value)) < 1).all()
+
+    def __str__(self) -> str:
+        return "stationary" if self.sign > 0 else "invertible"
+
+
+def correlation_matrix(below: Float[ArrayLike, " pairs"]) -> Values:
+    """The correlation matrix whose elements below the diagonal, row by row, are `below`."""
+    lower = _triangle(below)
+    return lower + lower.T + np.eye(len(lower))
+
+
+def _triangle(below: Values) -> Values:
+    size = (1 + math.isqrt(1 + 8 * len(below))) // 2
+    index = np.zeros((size, size), int)
+    index[np.tril_indices(size, -1)] = 1 + np.arange(len(below))
+    xp = namespace(below)
+    return xp.concatenate([xp.zeros(1), below])[index]
+
+
+@dataclass(frozen=True)
+class Correlation(Constraint):
+    """The elements below the diagonal of a positive definite correlation matrix."""
+
+    joint: ClassVar[bool] = True
+
+    def constrain(self, free: Values) -> Values:
+        root = _triangle(free)
+        root = root + np.eye(len(root))
+        root = root / namespace(free).sqrt((root**2).sum(1, keepdims=True))
+        return (root @ root.T)[np.tril_indices(len(root), -1)]
+
+    def unconstrain(self, value: Values) -> Values:
+        root = namespace(value).linalg.cholesky(correlation_matrix(value))
+        return (root / root.diagonal()[:, None])[np.tril_indices(len(root), -1)]
+
+    def holds(self, value: Values) -> Values:
+        return namespace(value).linalg.eigvalsh(correlation_matrix(value))[0] > 0
+
+    def __str__(self) -> str:
+        return "a positive definite correlation matrix"

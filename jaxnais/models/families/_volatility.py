@@ -1,0 +1,47 @@
+"""Returns whose log variance is the signal."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+from jaxtyping import Array, PRNGKeyArray
+
+from .._parameters import Parameter, parameter
+from ._base import Prepared, Scalar, observed_mean
+
+
+def log_variance_guess(y: Array, observed: Array) -> Array:
+    """Log squared deviations, shrunk so that a zero return gives a finite value."""
+    squares = (y - observed_mean(y, observed)) ** 2
+    typical = observed_mean(squares, observed)
+    return jnp.log(squares + 0.2 * jnp.where(typical > 0, typical, 1.0))
+
+
+class GaussianVolatility(Prepared):
+    """y = mean + exp(theta / 2) e, with e standard normal."""
+
+    mean: Parameter = parameter(units="y")
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        return (y - self.mean) ** 2
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        return -0.5 * (math.log(2 * math.pi) + theta + prepared * jnp.exp(-theta))
+
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+        return self.mean + jnp.exp(theta / 2) * jax.random.normal(key)
+
+    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+        return self.mean, jnp.exp(theta)
+
+    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+        return ndtr((y - self.mean) * jnp.exp(-theta / 2))
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        return log_variance_guess(y, observed)
+
+    def _start(self, y: np.ndarray) -> dict[str, float]:
+        return {"mean": float(np.mean(y))}
