@@ -47,6 +47,4 @@ def _read(name: str) -> pd.DataFrame:
     import pandas as pd
 
     with resources.files(__package__).joinpath(name).open("rb") as file:
-        return pd.read_csv(
-            file, index_col=0, parse_dates=True, date_format="ISO8601", float_precision="round_trip"
-        )
+        return pd.read_csv(file, index_col=0, parse_dates=True, date_format="ISO8601")
