@@ -1,0 +1,25 @@
+"""Families: the density of an observation given its signal."""
+
+from ._base import Family
+from ._counts import Binomial, NegativeBinomial, Poisson
+from ._durations import Exponential, Gamma, Weibull
+from ._leverage import GaussianLeverage, StudentTLeverage
+from ._location import Gaussian, GaussianMeanVariance, StudentT
+from ._volatility import GaussianVolatility, StudentTVolatility
+
+__all__ = [
+    "Binomial",
+    "Exponential",
+    "Family",
+    "Gamma",
+    "Gaussian",
+    "GaussianLeverage",
+    "GaussianMeanVariance",
+    "GaussianVolatility",
+    "NegativeBinomial",
+    "Poisson",
+    "StudentT",
+    "StudentTLeverage",
+    "StudentTVolatility",
+    "Weibull",
+]

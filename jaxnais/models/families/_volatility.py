@@ -1,6 +1,5 @@
 """Returns whose log variance is the signal."""
 
-import math
 from typing import Any
 
 import jax
@@ -10,6 +9,8 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, PRNGKeyArray
 
 from .._parameters import Parameter, parameter
+from .._special.elementary import LOG_2PI, capped, safe_exp
+from .._special.student import unit_t_cdf, unit_t_draw, unit_t_log_peak
 from ._base import Prepared, Scalar, observed_mean
 
 
@@ -29,7 +30,7 @@ class GaussianVolatility(Prepared):
         return (y - self.mean) ** 2
 
     def _log_density(self, prepared: Any, theta: Array) -> Scalar:
-        return -0.5 * (math.log(2 * math.pi) + theta + prepared * jnp.exp(-theta))
+        return -0.5 * (LOG_2PI + theta + prepared * safe_exp(-theta))
 
     def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
         return self.mean + jnp.exp(theta / 2) * jax.random.normal(key)
@@ -38,7 +39,38 @@ class GaussianVolatility(Prepared):
         return self.mean, jnp.exp(theta)
 
     def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
-        return ndtr((y - self.mean) * jnp.exp(-theta / 2))
+        return ndtr((y - self.mean) * safe_exp(-theta / 2))
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        return log_variance_guess(y, observed)
+
+    def _start(self, y: np.ndarray) -> dict[str, float]:
+        return {"mean": float(np.mean(y))}
+
+
+class StudentTVolatility(Prepared):
+    """y = mean + exp(theta / 2) e, with e a Student t of `nu` degrees of freedom and variance 1."""
+
+    nu: Parameter = parameter(lower=2.0, start=10.0)
+    mean: Parameter = parameter(units="y")
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        return (y - self.mean) ** 2 / (self.nu - 2), unit_t_log_peak(self.nu)
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        square, peak = prepared
+        safe, excess = capped(-theta)
+        log_kernel = jnp.log1p(square * jnp.exp(safe)) + jnp.where(square > 0, excess, 0.0)
+        return peak - 0.5 * (theta + (self.nu + 1) * log_kernel)
+
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+        return self.mean + jnp.exp(theta / 2) * unit_t_draw(key, self.nu)
+
+    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+        return self.mean, jnp.exp(theta)
+
+    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+        return unit_t_cdf((y - self.mean) * safe_exp(-theta / 2), self.nu)
 
     def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
         return log_variance_guess(y, observed)

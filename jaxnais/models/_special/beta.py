@@ -1,0 +1,70 @@
+"""The kernel that the binomial, negative binomial and beta densities share, and its integral."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import ArrayLike, Float
+
+from .elementary import LOG_2PI, Values, capped, stirling
+from .tails import Scalar, both_tails
+
+# A second shape so large that the beta distribution is a scaled gamma, to rounding.
+_GAMMA_LIMIT = 1e40
+
+
+class LogitKernel(NamedTuple):
+    """a log p + b log(1 - p) as a function of the log odds, less its value at a reference.
+
+    It is written from the side of the rarer outcome, and around the reference. Then no large terms
+    cancel, and it stays smooth when a or b is in the billions.
+    """
+
+    sign: Values
+    rare: Values
+    total: Values
+    share: Values
+
+    @classmethod
+    def around(cls, a: Values, b: Values, odds_for: Values, odds_against: Values) -> "LogitKernel":
+        flip = odds_for > odds_against
+        share = jnp.where(flip, odds_against, odds_for) / (odds_for + odds_against)
+        return cls(jnp.where(flip, -1.0, 1.0), jnp.where(flip, b, a), a + b, share)
+
+    def __call__(self, shift: Values) -> Values:
+        """The value where the log odds exceed the reference by `shift`."""
+        shift = self.sign * shift
+        safe, excess = capped(shift)
+        return self.rare * shift - self.total * (jnp.log1p(self.share * jnp.expm1(safe)) + excess)
+
+
+def log_beta_peak(a: Values, b: Values) -> Values:
+    """log(p^a (1 - p)^b / B(a, b)) at its maximum, p = a / (a + b)."""
+    remainders = stirling(jnp.stack([a + b, a, b]))
+    log_precision = jnp.log(a) - jnp.log1p(a / b)
+    return (log_precision - LOG_2PI) / 2 + remainders[0] - remainders[1] - remainders[2]
+
+
+@jax.jit
+@partial(jnp.vectorize, signature="(),(),()->(),()")
+def beta_tails(a: Scalar, b: Scalar, shift: Scalar) -> tuple[Scalar, Scalar]:
+    """The Beta(a, b) mass below and above the point whose log odds are log(a / b) + `shift`."""
+    # Shapes below 1 give tails too long for the rule: raise both by 1, and correct for that.
+    kernel = LogitKernel.around(a + 1, b + 1, a + 1, b + 1)
+    peak = log_beta_peak(a + 1, b + 1)
+    point = shift - jnp.log1p(1 / a) + jnp.log1p(1 / b)
+    spread = jnp.sqrt(1 / (a + 1) + 1 / (b + 1))
+    below, above = both_tails(lambda s: peak + kernel(s), point, 0.0, spread)
+
+    # The correction is the raised density times (b / p - a / (1 - p)) / ((a + b) (a + b + 1)).
+    log_odds = shift + jnp.log(a) - jnp.log(b)
+    common = peak + kernel(point) - jnp.log(a + b) - jnp.log1p(a + b)
+    gain = jnp.exp(common + jnp.log(b) + jax.nn.softplus(-log_odds))
+    loss = jnp.exp(common + jnp.log(a) + jax.nn.softplus(log_odds))
+    return jnp.clip(below + (gain - loss), 0, 1), jnp.clip(above - (gain - loss), 0, 1)
+
+
+def gamma_tails(shape: Float[ArrayLike, "..."], shift: Values) -> tuple[Values, Values]:
+    """The Gamma(shape) mass below and above exp(`shift`) times its mean."""
+    return beta_tails(shape, _GAMMA_LIMIT, shift)

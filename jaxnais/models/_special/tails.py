@@ -1,0 +1,60 @@
+"""Tail probabilities by a fixed quadrature rule.
+
+Series and continued fractions take ever more terms as the parameters grow, and have no derivatives
+in them. Integrating the density outwards from the point costs the same everywhere, keeps its
+relative accuracy far into the tail, and can be differentiated like any other sum.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+Scalar = Float[Array, ""]
+
+
+def _rule(spacing: float, last: float) -> tuple[np.ndarray, np.ndarray]:
+    """The trapezoid rule on (0, inf) after the substitution t = exp(u - exp(-u))."""
+    u = np.arange(-3.4, last, spacing)
+    nodes = np.exp(u - np.exp(-u))
+    return nodes, spacing * nodes * (1 + np.exp(-u))
+
+
+# For tails between the exponential and the Gaussian; and for those that end more abruptly.
+COARSE = _rule(0.16, 4.4)
+FINE = _rule(0.1, 5.0)
+
+
+def log_tail(
+    log_density: Callable[[Scalar], Scalar],
+    start: Scalar,
+    step: Scalar,
+    rule: tuple[np.ndarray, np.ndarray],
+) -> Scalar:
+    """The log of the mass beyond `start`.
+
+    `step` points away from the mode, and is about the distance over which the density falls by e.
+    """
+    nodes, weights = rule
+    step = jax.lax.stop_gradient(step)
+    values = jax.vmap(log_density)(start + step * nodes)
+    # The first node is the start itself, to rounding. Rounding can also put a wild value above it.
+    anchor = jax.lax.stop_gradient(values[0])
+    ratios = jnp.exp(jnp.minimum(values - anchor, 10.0))
+    return anchor + jnp.log(jnp.abs(step) * jnp.sum(weights * ratios))
+
+
+def both_tails(
+    log_density: Callable[[Scalar], Scalar],
+    point: Scalar,
+    centre: Float[ArrayLike, ""],
+    spread: Scalar,
+) -> tuple[Scalar, Scalar]:
+    """The mass below and above `point`, for a density with one peak of a given place and width."""
+    above = point > centre
+    _, slope = jax.jvp(log_density, (point,), (jnp.ones_like(point),))
+    step = jnp.where(above, 1.0, -1.0) / (jnp.abs(slope) + 1 / spread)
+    tail = jnp.exp(log_tail(log_density, point, step, FINE))
+    return jnp.where(above, 1 - tail, tail), jnp.where(above, tail, 1 - tail)

@@ -1,0 +1,117 @@
+"""Counts of events and of successes."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, PRNGKeyArray
+
+from .._parameters import Parameter, parameter
+from .._special.beta import beta_tails, gamma_tails
+from .._special.counts import LogitTerms, PoissonTerms, binomial_draw, poisson_draw
+from ._base import Prepared, Scalar
+
+
+def _log_exposure(exposure: ArrayLike) -> Array:
+    """Finite at 0, where a count of 0 is certain."""
+    return jnp.log(jnp.where(exposure == 0, 1e-300, exposure))
+
+
+def _log_rate_guess(y: Array, exposure: Array) -> Array:
+    return jnp.log(y + 0.5) - jnp.log(jnp.where(exposure > 0, exposure, 1.0))
+
+
+def _next_count(y: Array) -> Array:
+    """The least count above y, and at least 1: a shape for the incomplete beta function."""
+    return jnp.maximum(jnp.floor(y), 0.0) + 1.0
+
+
+class Poisson(Prepared):
+    """A Poisson count with mean exposure * exp(theta)."""
+
+    support = "count"
+    covariate = "exposure"
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        terms = PoissonTerms.of(y)
+        return terms._replace(centre=terms.centre - _log_exposure(covariate))
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        return prepared(theta)
+
+    def sample(self, key: PRNGKeyArray, theta: Array, exposure: Any = 1.0, *_: Any) -> Array:
+        return poisson_draw(key, exposure * jnp.exp(theta))
+
+    def moments(self, theta: Array, exposure: Any = 1.0, *_: Any) -> tuple[Array, Array]:
+        mean = exposure * jnp.exp(theta)
+        return mean, mean
+
+    def cdf(self, y: Array, theta: Array, exposure: Any = 1.0, *_: Any) -> Array:
+        shape = _next_count(y)
+        tails = gamma_tails(shape, theta + _log_exposure(exposure) - jnp.log(shape))
+        return jnp.where(y < 0, 0.0, tails[1])
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        return _log_rate_guess(y, covariate)
+
+
+class NegativeBinomial(Prepared):
+    """A count with mean m = exposure * exp(theta) and variance m + m^2 / size."""
+
+    size: Parameter = parameter(lower=0.0, start=10.0)
+
+    support = "count"
+    covariate = "exposure"
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        terms = LogitTerms.negative_binomial(y, self.size)
+        return terms._replace(centre=terms.centre - _log_exposure(covariate))
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        return prepared(theta)
+
+    def sample(self, key: PRNGKeyArray, theta: Array, exposure: Any = 1.0, *_: Any) -> Array:
+        mixing_key, count_key = jax.random.split(key)
+        mixing = jax.random.gamma(mixing_key, self.size) / self.size
+        return poisson_draw(count_key, exposure * jnp.exp(theta) * mixing)
+
+    def moments(self, theta: Array, exposure: Any = 1.0, *_: Any) -> tuple[Array, Array]:
+        mean = exposure * jnp.exp(theta)
+        return mean, mean + mean**2 / self.size
+
+    def cdf(self, y: Array, theta: Array, exposure: Any = 1.0, *_: Any) -> Array:
+        shape = _next_count(y)
+        tails = beta_tails(shape, self.size, theta + _log_exposure(exposure) - jnp.log(shape))
+        return jnp.where(y < 0, 0.0, tails[1])
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        return _log_rate_guess(y, covariate)
+
+
+class Binomial(Prepared):
+    """The successes in a number of trials, each with log odds theta."""
+
+    support = "successes"
+    covariate = "trials"
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        return LogitTerms.binomial(y, covariate)
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        return prepared(theta)
+
+    def sample(self, key: PRNGKeyArray, theta: Array, trials: Any = 1.0, *_: Any) -> Array:
+        return binomial_draw(key, jnp.asarray(trials, float), jnp.asarray(theta, float))
+
+    def moments(self, theta: Array, trials: Any = 1.0, *_: Any) -> tuple[Array, Array]:
+        mean = trials * jax.nn.sigmoid(theta)
+        return mean, mean * jax.nn.sigmoid(-theta)
+
+    def cdf(self, y: Array, theta: Array, trials: Any = 1.0, *_: Any) -> Array:
+        a = _next_count(y)
+        b = jnp.maximum(trials + 1 - a, 1.0)
+        tails = beta_tails(a, b, theta - jnp.log(a / b))
+        return jnp.where(y < 0, 0.0, jnp.where(y >= trials, 1.0, tails[1]))
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        return jnp.log((y + 0.5) / (jnp.maximum(covariate - y, 0.0) + 0.5))

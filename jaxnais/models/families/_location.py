@@ -1,0 +1,119 @@
+"""Measurements whose mean is the signal."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+from jaxtyping import Array, PRNGKeyArray
+
+from .._parameters import Parameter, parameter
+from .._special.elementary import LOG_2PI, safe_exp
+from .._special.student import unit_t_cdf, unit_t_draw, unit_t_log_peak
+from ._base import Prepared, Scalar
+from ._volatility import log_variance_guess
+
+
+def _noise_start(y: np.ndarray) -> dict[str, float]:
+    """Most of the noise that the differences allow, since a trend inflates the variance of y."""
+    sigma = 0.6 * float(np.std(np.diff(y))) if len(y) > 2 else 0.0
+    return {"sigma": sigma} if sigma > 1e-8 * np.std(y) else {}
+
+
+class Gaussian(Prepared):
+    """y = theta + sigma e, with e standard normal."""
+
+    sigma: Parameter = parameter(lower=0.0, closed=True, start=0.5, units="y")
+
+    _location = True
+    _quadratic = (0,)
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        return y, 1 / self.sigma, -LOG_2PI / 2 - jnp.log(self.sigma)
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        y, inverse_scale, peak = prepared
+        return peak - 0.5 * ((y - theta) * inverse_scale) ** 2
+
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+        return theta + self.sigma * jax.random.normal(key)
+
+    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+        return theta, self.sigma**2
+
+    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+        exact = self.sigma == 0
+        return jnp.where(exact, y >= theta, ndtr((y - theta) / jnp.where(exact, 1.0, self.sigma)))
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        return y
+
+    def _start(self, y: np.ndarray) -> dict[str, float]:
+        return _noise_start(y)
+
+
+class StudentT(Prepared):
+    """y = theta + sigma e, with e a Student t of `nu` degrees of freedom and variance 1."""
+
+    sigma: Parameter = parameter(lower=0.0, start=0.5, units="y")
+    nu: Parameter = parameter(lower=2.0, start=8.0)
+
+    _location = True
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        inverse_scale = 1 / (self.sigma * jnp.sqrt(self.nu - 2))
+        return y, inverse_scale, unit_t_log_peak(self.nu) - jnp.log(self.sigma)
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        y, inverse_scale, peak = prepared
+        return peak - 0.5 * (self.nu + 1) * jnp.log1p(((y - theta) * inverse_scale) ** 2)
+
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+        return theta + self.sigma * unit_t_draw(key, self.nu)
+
+    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+        return theta, self.sigma**2
+
+    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+        return unit_t_cdf((y - theta) / self.sigma, self.nu)
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        return y
+
+    def _start(self, y: np.ndarray) -> dict[str, float]:
+        return _noise_start(y)
+
+
+class GaussianMeanVariance(Prepared):
+    """y = theta[0] + exp(theta[1] / 2) e, with e standard normal."""
+
+    signals = ("mean", "log_variance")
+
+    _location = True
+    _quadratic = (0,)
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        return y
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        return -0.5 * (LOG_2PI + theta[1] + (prepared - theta[0]) ** 2 * safe_exp(-theta[1]))
+
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+        return theta[0] + jnp.exp(theta[1] / 2) * jax.random.normal(key)
+
+    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+        return theta[0], jnp.exp(theta[1])
+
+    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+        return ndtr((y - theta[0]) * safe_exp(-theta[1] / 2))
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        # A local average: at y itself no residual would be left to tell the variance.
+        def window(values: Array) -> Array:
+            return jnp.convolve(values, jnp.ones(5))[2:-2]
+
+        count = window(observed.astype(float))
+        total = window(jnp.where(observed, y, 0.0))
+        mean = jnp.where(count > 0, total / jnp.maximum(count, 1), y)
+        return jnp.stack([mean, log_variance_guess(y - mean, observed)], axis=-1)
