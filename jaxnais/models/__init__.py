@@ -1,0 +1,1 @@
+"""Parameters, families, components and presets. Private: import from `jaxnais`."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import equinox as eqx
@@ -59,6 +59,25 @@ def as_parameter(value: Any) -> Parameter:
         raise ValueError(f"A parameter must be a number or None, not {value!r}.") from None
     with jax.ensure_compile_time_eval():
         return jax.device_put(numbers)
+
+
+def as_vector(value: Any) -> Parameter:
+    if isinstance(value, list | tuple):
+        value = [np.nan if element is None else element for element in value]
+    elif value is not None and np.ndim(value) == 0:
+        value = [value]
+    return as_parameter(value)
+
+
+def alike(a: Any, b: Any) -> bool:
+    """Whether two modules differ in the values of their arrays only."""
+    (left, first), (right, second) = jax.tree.flatten(a), jax.tree.flatten(b)
+    return first == second and list(map(np.shape, left)) == list(map(np.shape, right))  # type: ignore[operator]
+
+
+def stack(modules: Sequence[Any]) -> Any:
+    """Like modules as one, with a leading axis on each array, for `vmap`."""
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *modules)
 
 
 def declare(declaration: Declaration, converter: Callable[[Any], Any] = as_parameter) -> Any:
@@ -133,7 +152,9 @@ class Parameterised(eqx.Module):
             if declaration is None:
                 continue
             name = field.name
-            names = self._labels(name, prefix) if declaration.vector else (self._name(name, prefix),)
+            names = (
+                self._labels(name, prefix) if declaration.vector else (self._name(name, prefix),)
+            )
             shape = (len(names),) if declaration.vector else ()
             if names:
                 yield Slot(names, declaration, getattr(self, name), self, name, shape)

@@ -1,0 +1,27 @@
+"""The linear Gaussian engine: system matrices and sites in, moments and draws out. Private."""
+
+from ._linalg import cholesky, eliminate, matmul, matvec, sandwich, semidefinite_root, transpose
+from ._loops import propagate, scan
+from ._smoother import Posterior, advance, deviations, smooth
+from ._system import Information, Sites, System, information, with_shocks
+
+__all__ = [
+    "Information",
+    "Posterior",
+    "Sites",
+    "System",
+    "advance",
+    "cholesky",
+    "deviations",
+    "eliminate",
+    "information",
+    "matmul",
+    "matvec",
+    "propagate",
+    "sandwich",
+    "scan",
+    "semidefinite_root",
+    "smooth",
+    "transpose",
+    "with_shocks",
+]

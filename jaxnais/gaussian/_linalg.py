@@ -1,0 +1,100 @@
+"""Linear algebra for stacks of small matrices, in plain array operations.
+
+LAPACK calls cannot go inside a fused loop, and cost more than the arithmetic at these sizes.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+# Up to this size, broadcasting and summing beats a library product.
+SMALL = 16
+_UNROLLED = 4
+
+
+def transpose(a: Float[Array, "*batch i j"]) -> Float[Array, "*batch j i"]:
+    return lax.transpose(a, (*range(a.ndim - 2), a.ndim - 1, a.ndim - 2))
+
+
+def matmul(a: Float[Array, "*#batch i k"], b: Float[Array, "*#batch k j"]) -> Array:
+    inner = a.shape[-1]
+    if inner > SMALL:
+        return a @ b
+    if inner == 1:
+        return lax.mul(a, b)
+    if 0 < inner <= _UNROLLED:
+        columns = lax.split(a, (1,) * inner, a.ndim - 1)
+        rows = lax.split(b, (1,) * inner, b.ndim - 2)
+        total = lax.mul(columns[0], rows[0])
+        for column, row in zip(columns[1:], rows[1:], strict=True):
+            total = lax.add(total, lax.mul(column, row))
+        return total
+    return (lax.expand_dims(a, (a.ndim,)) * lax.expand_dims(b, (b.ndim - 2,))).sum(-2)
+
+
+def matvec(a: Float[Array, "*#batch i k"], x: Float[Array, "*#batch k"]) -> Array:
+    return lax.squeeze(matmul(a, lax.expand_dims(x, (x.ndim,))), (x.ndim,))
+
+
+def sandwich(a: Float[Array, "*#batch i k"], b: Float[Array, "*#batch k k"]) -> Array:
+    """a b a'."""
+    return matmul(matmul(a, b), transpose(a))
+
+
+def identity_like(a: Float[Array, "*batch k k"]) -> Float[np.ndarray, "*#batch k k"]:
+    return np.eye(a.shape[-1]).reshape((1,) * (a.ndim - 2) + a.shape[-2:])
+
+
+def eliminate(
+    a: Float[Array, "*batch k k"],
+) -> tuple[Float[Array, "*batch k k"], Float[Array, "*batch k"]]:
+    """U, unit lower triangular, and D such that U a U' = diag(D), for a symmetric matrix.
+
+    The matrix is positive definite exactly if every D is positive. A zero pivot is passed over.
+    """
+    size = a.shape[-1]
+    unit = jnp.broadcast_to(identity_like(a), a.shape)
+    if size <= 1:
+        return unit, a.reshape(a.shape[:-1])
+    below = np.tri(size, k=-1).T.reshape((size,) + (1,) * (a.ndim - 2) + (size, 1))
+
+    def step(carry: tuple[Array, Array], item: tuple) -> tuple[tuple[Array, Array], Array]:
+        (rest, unit), (k, mask) = carry, item
+        take = lax.slice_in_dim if isinstance(k, int) else lax.dynamic_slice_in_dim
+        stop = k + 1 if isinstance(k, int) else 1
+        row = take(rest, k, stop, axis=-2)
+        pivot = take(row, k, stop, axis=-1)
+        factor = mask * transpose(row) / jnp.where(pivot == 0, 1.0, pivot)
+        return (rest - factor * row, unit - factor * take(unit, k, stop, axis=-2)), pivot[..., 0, 0]
+
+    if size > _UNROLLED:
+        (_, unit), stacked = lax.scan(step, (a, unit), (jnp.arange(size), below))
+        return unit, jnp.moveaxis(stacked, 0, -1)
+    carry, pivots = (a, unit), []
+    for k in range(size - 1):
+        carry, pivot = step(carry, (k, below[k]))
+        pivots.append(pivot)
+    return carry[1], jnp.stack([*pivots, carry[0][..., -1, -1]], -1)
+
+
+def cholesky(
+    a: Float[Array, "*batch k k"],
+) -> tuple[Float[Array, "*batch k k"], Float[Array, "*batch k k"]]:
+    """The lower Cholesky factor of a positive definite matrix, and the factor's inverse."""
+    if a.shape[-1] == 1:
+        root = jnp.sqrt(a)
+        return root, 1 / root
+    unit, pivots = eliminate(a)
+    inverse = unit * jax.lax.rsqrt(pivots)[..., None]
+    return matmul(a, transpose(inverse)) * np.tril(np.ones_like(identity_like(a))), inverse
+
+
+def semidefinite_root(a: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k"]:
+    """A root of a covariance matrix that may be singular; NaN if it is indefinite."""
+    unit, pivots = eliminate(a)
+    floor = 1e-13 * jnp.abs(jnp.diagonal(a, axis1=-2, axis2=-1))
+    null = jnp.abs(pivots) <= floor
+    scale = jnp.where(null, 0.0, lax.rsqrt(jnp.where(null, 1.0, pivots)))
+    return matmul(a, transpose(unit)) * scale[..., None, :]

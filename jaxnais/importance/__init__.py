@@ -1,0 +1,1 @@
+"""Quadrature, the fixed point, samplers and estimators. Private: import from `jaxnais`."""

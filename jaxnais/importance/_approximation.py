@@ -1,0 +1,78 @@
+"""The Gaussian approximation that a set of sites gives, as each density sees it."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .. import gaussian
+from ..gaussian import Posterior, Sites, cholesky, matmul, matvec, sandwich, transpose
+from ..models._terms import Integral, Term
+
+
+class Marginal(NamedTuple):
+    """A signal's smoothed distribution: theta = mean + root z, and z = inverse (theta - mean)."""
+
+    mean: Float[Array, "time series signal"]
+    root: Float[Array, "time series signal signal"]
+    inverse: Float[Array, "time series signal signal"]
+
+    def at(self, z: Float[np.ndarray, "signal node"]) -> Float[Array, "time series signal node"]:
+        return self.mean[..., None] + matmul(self.root, jnp.asarray(z[None, None]))
+
+    def standardise(self, sites: Sites) -> Sites:
+        """The same sites as functions of z, which is free of units."""
+        back = transpose(self.root)
+        slope = sites.linear - matvec(sites.curvature, self.mean)
+        return Sites(matvec(back, slope), sandwich(back, sites.curvature))
+
+    def restore(self, standard: Sites) -> Sites:
+        back = transpose(self.inverse)
+        curvature = sandwich(back, standard.curvature)
+        curvature = (curvature + transpose(curvature)) / 2 if curvature.shape[-1] > 1 else curvature
+        return Sites(matvec(back, standard.linear) + matvec(curvature, self.mean), curvature)
+
+
+class Approximation(NamedTuple):
+    """The importance density. `sites` and `marginals` have an entry for each term."""
+
+    sites: tuple[Sites, ...]
+    posterior: Posterior
+    marginals: tuple[Marginal, ...]
+
+
+def marginal(term: Term, posterior: Posterior) -> Marginal:
+    mean = term.offset + matvec(term.loading, posterior.mean[:, None])
+    cov = sandwich(term.loading, posterior.cov[:, None])
+    # A signal can be known exactly. The floor is below rounding error, and keeps roots finite.
+    floor = jax.lax.stop_gradient(1e-26 * mean**2 + 1e-40)
+    size = mean.shape[-1]
+    if size > 1:
+        floor += 1e-13 * jax.lax.stop_gradient(jnp.diagonal(cov, axis1=-2, axis2=-1))
+    return Marginal(mean, *cholesky(cov + floor[..., None] * np.eye(size)[None, None]))
+
+
+def approximate(integral: Integral, sites: tuple[Sites, ...], parallel: bool) -> Approximation:
+    pairs = zip(sites, integral.terms, strict=True)
+    shares = [gaussian.information(site, term.offset, term.loading) for site, term in pairs]
+    total = jax.tree.map(lambda first, *rest: sum(rest, first), *shares)
+    posterior = gaussian.smooth(integral.system, total, parallel=parallel)
+    return Approximation(sites, posterior, tuple(marginal(t, posterior) for t in integral.terms))
+
+
+def log_weight(
+    term: Term,
+    sites: Sites,
+    mean: Float[Array, "time series signal"],
+    deviation: Float[Array, "time series signal draw"],
+) -> Float[Array, "time series draw"]:
+    """log density less log site at mean + deviation, with the site scaled to 1 at the mean."""
+    slope = (sites.linear - matvec(sites.curvature, mean))[..., None]
+    pull = slope - 0.5 * matmul(sites.curvature, deviation)
+    site = sum(
+        (pull[:, :, i] * deviation[:, :, i] for i in range(1, mean.shape[2])),
+        pull[:, :, 0] * deviation[:, :, 0],
+    )
+    return term.log_density(mean[..., None] + deviation) - site

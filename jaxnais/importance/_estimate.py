@@ -1,0 +1,156 @@
+"""From a model and its data to an estimate of the log-likelihood. Pure JAX."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from ..models._data import Data
+from ..models._model import Model
+from ..models._terms import Integral, integral, lay_out
+from ..models.components import HeavyTailed, Nonlinear
+from ..models.families import Gaussian
+from ._approximation import Approximation, approximate
+from ._estimators import Average, published, whole_series
+from ._expansion import Expansion, expand
+from ._fixed_point import TOLERANCE, AllSites, Solution, solve
+from ._normals import Normals, draw_normals
+from ._options import Options
+from ._paths import over_stretches
+from ._rules import Mode, Quadrature, Rule, taylor
+from ._variance import hermite_orders, memory, variance
+from ._windows import blockwise, choose_window, windowed
+
+
+class Estimate(NamedTuple):
+    """`value` is NaN on failure. `average` is None where nothing was simulated."""
+
+    value: Float[Array, ""]
+    converged: Bool[Array, ""]
+    iterations: Array
+    sites: AllSites
+    window: Float[Array, ""]
+    average: Average | None
+
+
+class Tuning(NamedTuple):
+    """What a fit varies between calls without compiling again."""
+
+    # Sites to start from; all zero for none.
+    warm: AllSites | None = None
+    tolerance: Any = TOLERANCE
+    # In periods; NaN to choose it from the model.
+    window: Any = None
+    # False gives the value at draws=0.
+    simulate: Any = None
+
+
+def is_exact(model: Model) -> bool:
+    """Whether the model is linear and Gaussian."""
+    linear = not any(isinstance(leaf, HeavyTailed | Nonlinear) for leaf in model.state._leaves())
+    return linear and all(type(family) is Gaussian for family in model._families)
+
+
+def normals_for(model: Model, data: Data, words: Array, options: Options) -> Normals | None:
+    """The random numbers of a likelihood, which do not depend on the parameters."""
+    if not options.draws or is_exact(model):
+        return None
+    system = lay_out(model, data.X, len(data.y)).system
+    return draw_normals(
+        words, system, len(data.y), data.length, options.groups, options.antithetics
+    )
+
+
+def _rule(options: Options) -> Rule:
+    return Mode() if options.rule == "mode" else Quadrature(options.nodes, options.weighted)
+
+
+def fit_sites(problem: Integral, options: Options, tuning: Tuning = Tuning()) -> Solution:  # noqa: B008
+    """The importance density. Gaussian densities are their own sites, and need no iteration."""
+    if all(term.exact for term in problem.terms):
+        sites = tuple(taylor(term, jnp.zeros_like(term.offset))[1] for term in problem.terms)
+        return Solution(
+            approximate(problem, sites, options.parallel), jnp.asarray(True), jnp.asarray(0)
+        )
+    return solve(
+        _rule(options),
+        problem,
+        parallel=options.parallel,
+        warm=tuning.warm,
+        tolerance=tuning.tolerance,
+    )
+
+
+def _at_mean(problem: Integral, current: Approximation) -> tuple[Expansion, ...]:
+    """Log weights at the smoothed mean, which stand in for their means where there is no grid."""
+    pairs = zip(problem.terms, current.marginals, strict=True)
+    values = [term.log_density(marginal.mean[..., None])[..., 0] for term, marginal in pairs]
+    return tuple(Expansion(value, jnp.zeros_like(value), {}) for value in values)
+
+
+def estimate(
+    model: Model,
+    data: Data,
+    normals: Normals | None,
+    options: Options,
+    tuning: Tuning = Tuning(),  # noqa: B008
+) -> Estimate:
+    problem = integral(model, data)
+    current, converged, iterations = fit_sites(problem, options, tuning)
+    exact = is_exact(model)
+    auto = options.estimator == "windows" and not exact
+    if exact or options.rule == "mode":
+        expansions = _at_mean(problem, current)
+    else:
+        expansions = expand(
+            problem, current, options.nodes, hermite_orders(problem) if auto else ()
+        )
+    spread = sum((expansion.variance.sum() for expansion in expansions), jnp.zeros(()))
+    whole, cubic = variance(problem, current, expansions) if auto else (spread, spread)
+
+    window = jnp.asarray(jnp.nan if tuning.window is None else tuning.window, float)
+    if auto and normals is not None:
+        if tuning.window is None:
+            window = choose_window(memory(problem, current))
+        elif tuning.simulate is not None:
+            frozen = lax.stop_gradient((problem, current))
+            window = lax.cond(
+                jnp.isnan(window), lambda: choose_window(memory(*frozen)), lambda: window
+            )
+
+    def simulate() -> Average:
+        assert normals is not None
+        if auto:
+            blocks = over_stretches(blockwise, problem, current, expansions, normals)
+            return windowed(*(x.reshape(-1, *x.shape[2:]) for x in blocks), cubic, window)  # type: ignore[call-arg]
+        sums, squares = over_stretches(whole_series, problem, current, expansions, normals)
+        return published(options.estimator, sums.sum(0), squares.sum(0) - spread)
+
+    average = None
+    if normals is not None:
+        average = (
+            simulate()
+            if tuning.simulate is None
+            else _if_asked(tuning.simulate, simulate, whole / 2)
+        )
+    bound = current.posterior.log_volume + sum(expansion.mean.sum() for expansion in expansions)
+    value = bound + (whole / 2 if average is None else average.value)
+    sound = converged & data.valid & model._valid() & jnp.isfinite(value)
+    # A product, unlike a selection, makes the derivatives NaN as well.
+    value = value * jnp.where(sound, 1.0, jnp.nan)
+    return Estimate(value, converged, iterations, current.sites, window, average)
+
+
+def _if_asked(asked: Array, simulate: Any, otherwise: Array) -> Average:
+    simulate = jax.jit(simulate)
+    shapes = simulate.eval_shape()
+    blank = jax.tree.map(lambda x: jnp.zeros(x.shape), shapes)._replace(value=otherwise)
+    return lax.cond(asked, simulate, lambda: blank)
+
+
+def monte_carlo_error(average: Average) -> Array:
+    """The root mean squared error due to simulation, bias included."""
+    groups = len(average.influence)
+    return ((average.influence**2).sum() / (groups * (groups - 1)) + average.bias**2) ** 0.5

@@ -1,0 +1,68 @@
+"""The common random numbers, and their antithetic multiples."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.special import gammainc, gammaincc, gammaln
+from jaxtyping import Array, Float, Float32
+
+from ..gaussian import System
+from ..models._data import CHUNK, random_key
+from ..models._limits import check_size
+
+
+class Normals(NamedTuple):
+    """Standard normals for each group of paths. Path (a, g) is group g's times multiples[a, g].
+
+    Single precision halves their memory and cost; all arithmetic on them is in double precision.
+    """
+
+    first: Float32[Array, "initial group"]
+    rest: Float32[Array, "time shock group"]
+    multiples: Float[Array, "antithetic #group"]
+
+
+def draw_normals(
+    words: Array, system: System, size: int, length: Array, groups: int, antithetics: str
+) -> Normals:
+    """Normals for `size` periods, of which `length` are real. A longer series extends them."""
+    initial, shocks = system.root.shape[1], system.noise.shape[2]
+    check_size(size, 0, shocks, groups)
+    key, rows = random_key(words), max(CHUNK * shocks, initial)
+
+    def chunk(i: Array) -> Array:
+        return jax.random.normal(jax.random.fold_in(key, i), (rows, groups), jnp.float32)
+
+    drawn = lax.map(chunk, jnp.arange(size // CHUNK + 1))
+    first, rest = drawn[0, :initial], drawn[1:, : CHUNK * shocks].reshape(size, shocks, groups)
+    if antithetics != "scale":
+        return Normals(
+            first, rest, jnp.asarray(np.array([[1.0], [-1.0]])[: 1 + (antithetics == "location")])
+        )
+    used = (jnp.arange(size) < length - 1)[:, None, None]
+    norm = (first.astype(float) ** 2).sum(0) + (used * rest.astype(float) ** 2).sum((0, 1))
+    ratio = jnp.sqrt(mirror_chi_square(norm, initial + shocks * (length - 1.0)) / norm)
+    one = jnp.ones_like(ratio)
+    return Normals(first, rest, jnp.stack([one, -one, ratio, -ratio]))
+
+
+def mirror_chi_square(value: Float[Array, " group"], degrees: Array) -> Float[Array, " group"]:
+    """The chi-square value that is as far into the opposite tail."""
+    shape, x = degrees / 2, value / 2
+    low = x > shape
+    goal = jnp.log(jnp.where(low, gammaincc(shape, x), gammainc(shape, x)))
+
+    def newton(_: Array, log_x: Array) -> Array:
+        x = jnp.exp(log_x)
+        log_tail = jnp.log(jnp.where(low, gammainc(shape, x), gammaincc(shape, x)))
+        slope = jnp.where(low, 1, -1) * jnp.exp(shape * log_x - x - gammaln(shape) - log_tail)
+        return log_x - jnp.clip((log_tail - goal) / slope, -4, 1)
+
+    # Cube roots are nearly normal, so reflecting them starts very close.
+    start = jnp.maximum(2 * (1 - 1 / (9 * shape)) - jnp.cbrt(x / shape), 0.05)
+    return 2 * jnp.exp(
+        lax.fori_loop(0, jnp.where(shape < 50, 12, 3), newton, jnp.log(shape * start**3))
+    )

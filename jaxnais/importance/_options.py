@@ -1,0 +1,106 @@
+"""A method is a pair: how the Gaussian approximation is chosen, and how weights are averaged."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+
+from ..models._limits import MAX_DRAWS, MAX_NODES
+
+
+class Method(NamedTuple):
+    rule: str
+    estimator: str
+    antithetics: str
+
+
+METHODS = {
+    "auto": Method("nais", "windows", "location"),
+    "laplace": Method("mode", "mean", "none"),
+    "spdk": Method("mode", "mean", "scale"),
+    "eis": Method("eis", "mean", "scale"),
+    "meis": Method("meis", "mean", "scale"),
+    "nais": Method("nais", "mean", "scale"),
+    "nais_c": Method("nais", "c", "none"),
+    "nais_cc": Method("nais", "cc", "none"),
+    "nais_cc_ols": Method("nais", "cc_ols", "none"),
+    "particle": Method("nais", "particle", "none"),
+}
+# How many paths each run of the simulation smoother gives.
+GROUP_SIZES = {"none": 1, "location": 2, "scale": 4}
+MIN_GROUPS = 4
+
+
+@dataclass(frozen=True)
+class Options:
+    """The choices that shape a compiled likelihood."""
+
+    method: str = "auto"
+    draws: int = 200
+    nodes: int = 20
+    antithetics: str = "location"
+    weighted: bool = False
+    reuse_draws: bool = True
+    parallel: bool = False
+
+    @property
+    def rule(self) -> str:
+        """Without draws, the samplers that regress on draws fall back on quadrature."""
+        rule = METHODS[self.method].rule
+        return "nais" if rule in ("eis", "meis") and not self.draws else rule
+
+    @property
+    def estimator(self) -> str:
+        return METHODS[self.method].estimator
+
+    @property
+    def groups(self) -> int:
+        """The number of independent runs of the simulation smoother."""
+        return self.draws // GROUP_SIZES[self.antithetics]
+
+
+def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ValueError(f"{name} must be a whole number, not {value!r}.")
+    if not lowest <= int(value) <= highest:
+        raise ValueError(f"{name} must be between {lowest} and {highest:,}, but is {value}.")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Any) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {list(choices)}, not {value!r}.")
+
+
+def make_options(
+    method: str = "auto",
+    draws: int = 200,
+    nodes: int = 20,
+    antithetics: str | None = None,
+    weighted: bool = False,
+    reuse_draws: bool = True,
+    engine: str = "auto",
+) -> Options:
+    """Check a user's choices. `draws` is rounded up to whole antithetic groups."""
+    one_of("method", method, METHODS)
+    one_of("engine", engine, ("auto", "sequential", "parallel"))
+    draws, nodes = (
+        whole_number("draws", draws, 0, MAX_DRAWS),
+        whole_number("nodes", nodes, 5, MAX_NODES),
+    )
+    rule, _, usual = METHODS[method]
+    antithetics = usual if antithetics is None else antithetics
+    one_of("antithetics", antithetics, GROUP_SIZES)
+    if method == "particle" and (antithetics != "none" or not draws):
+        raise ValueError("method='particle' needs draws above 0, and takes no antithetics.")
+    if weighted and rule == "mode":
+        raise ValueError(f"method={method!r} runs no regression, so it cannot be weighted.")
+    if not reuse_draws and rule not in ("eis", "meis"):
+        raise ValueError("reuse_draws applies to method='eis' and method='meis' only.")
+    size = GROUP_SIZES[antithetics]
+    draws = 0 if method == "laplace" else -(-draws // size) * size
+    if 0 < draws < MIN_GROUPS * size:
+        raise ValueError(f"draws must be 0, or at least {MIN_GROUPS * size} for method={method!r}.")
+    parallel = engine == "parallel" or (engine == "auto" and jax.default_backend() != "cpu")
+    return Options(method, draws, nodes, antithetics, bool(weighted), bool(reuse_draws), parallel)

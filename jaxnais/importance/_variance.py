@@ -1,0 +1,134 @@
+"""The variance of the whole log weight, and how long the smoothed signal remembers.
+
+By Mehler's formula, Cov(x_s, x_t) sums <A_s, rho^k A_t> / k! over orders k, where A holds the
+Hermite coefficients and rho is the smoothed correlation. Since rho is a product of transitions,
+each order is a linear recursion in time.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..gaussian import Posterior, matmul, matvec, propagate, sandwich, transpose
+from ..models._terms import Integral
+from ._approximation import Approximation
+from ._expansion import Expansion
+
+# Above this many states a third-order tensor costs more than a band of lags, for one signal.
+_TENSOR_STATES = 5
+_BAND = 128
+
+
+class Variance(NamedTuple):
+    whole: Float[Array, ""]
+    cubic: Float[Array, ""]
+
+
+def _banded(integral: Integral) -> bool:
+    single = len(integral.terms) == 1 and integral.terms[0].offset.shape[1:] == (1, 1)
+    return single and len(integral.system.mean) > _TENSOR_STATES
+
+
+def hermite_orders(integral: Integral) -> tuple[int, ...]:
+    """The orders whose covariances across time are summed. The rest count at lag 0 only."""
+    states = len(integral.system.mean)
+    if states == 1 or _banded(integral):
+        return (3, 4, 5, 6)
+    return (3, 4) if states <= 2 else (3,)
+
+
+def _directions(integral: Integral, current: Approximation) -> list[tuple[Array, Array]]:
+    """For each term, the map from the state to z, and the covariance of z with the state."""
+    reads = [
+        matmul(m.inverse, t.loading) for t, m in zip(integral.terms, current.marginals, strict=True)
+    ]
+    return [(read, matmul(read, current.posterior.cov[:, None])) for read in reads]
+
+
+def _transform(matrix: Array, tensor: Array, order: int) -> Array:
+    """Apply a matrix along each of a tensor's last `order` axes."""
+    batch, (new, old) = tensor.shape[:-order], matrix.shape[-2:]
+    for _ in range(order):
+        tensor = transpose(matmul(matrix, tensor.reshape(*batch, old, -1)))
+    return tensor.reshape(*batch, *(new,) * order)
+
+
+def _by_recursion(
+    posterior: Posterior, directions: list[tuple[Array, Array]], expansions: tuple[Expansion, ...]
+) -> dict[int, Array]:
+    reads: dict[int, Array] = {}
+    writes: dict[int, Array] = {}
+    for pair, expansion in zip(directions, expansions, strict=True):
+        for k, tensor in expansion.tensors.items():
+            for totals, matrix in zip((reads, writes), pair, strict=True):
+                totals[k] = totals.get(k, 0.0) + _transform(transpose(matrix), tensor, k).sum(1)
+
+    def act(G: Array, tensors: dict[int, Array]) -> dict[int, Array]:
+        return {k: _transform(G, tensor, k) for k, tensor in tensors.items()}
+
+    # Carrying the sum before its move through G keeps that move inside the loop.
+    G = jnp.roll(posterior.transition, 1, axis=0)
+    zeros = {k: jnp.zeros(x.shape[1:]) for k, x in writes.items()}
+    before, last = propagate(act, G, writes, zeros, parallel=posterior.parallel)
+    return {
+        k: (reads[k] * (2 * jnp.concatenate([before[k][1:], last[k][None]]) - writes[k])).sum()
+        for k in reads
+    }
+
+
+def _by_band(
+    posterior: Posterior, read: Array, write: Array, expansion: Expansion
+) -> dict[int, Array]:
+    orders = sorted(expansion.tensors)
+    own = jnp.stack([expansion.tensors[k].ravel() for k in orders])
+    read, G = read[:, 0, 0], posterior.transition
+
+    def shift(x: Array, axis: int) -> Array:
+        return lax.pad(x, 0.0, [(1, -1, 0) if i == axis else (0, 0, 0) for i in range(x.ndim)])
+
+    def lag(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        moved, earlier = shift(matvec(G, carry[0]), 0), shift(carry[1], 1)
+        rho = (read * moved).sum(-1)
+        return (moved, earlier), (own * earlier * jnp.stack([rho**k for k in orders])).sum(1)
+
+    _, lags = lax.scan(jax.checkpoint(lag), (write[:, 0, 0], own), length=_BAND)
+    return dict(zip(orders, (own**2).sum(1) + 2 * lags.sum(0), strict=True))
+
+
+def variance(
+    integral: Integral, current: Approximation, expansions: tuple[Expansion, ...]
+) -> Variance:
+    directions = _directions(integral, current)
+    if _banded(integral):
+        sums = _by_band(current.posterior, *directions[0], expansions[0])
+    else:
+        sums = _by_recursion(current.posterior, directions, expansions)
+    whole = sum((total / math.factorial(k) for k, total in sums.items()), jnp.zeros(()))
+    for expansion in expansions:
+        counted = sum((x**2).sum() / math.factorial(k) for k, x in expansion.tensors.items())
+        whole += expansion.variance.sum() - counted
+    return Variance(whole, sums[3] / 6)
+
+
+def memory(integral: Integral, current: Approximation) -> Float[Array, ""]:
+    """The mean distance in time between two signals, weighted by their squared correlation."""
+    read, write = (
+        sum(matmul(transpose(pair[i]), pair[i]).sum(1) for pair in _directions(integral, current))
+        for i in (0, 1)
+    )
+    assert isinstance(read, jax.Array) and isinstance(write, jax.Array)
+    G, size = current.posterior.transition, write.shape[-1]
+    moved = sandwich(G, write)
+    (total, lagged), _ = propagate(
+        lambda G, x: (sandwich(G, x[0]), sandwich(G, x[1])),
+        G,
+        (moved, moved * jnp.arange(len(G))[:, None, None]),
+        (jnp.zeros((size, size)),) * 2,
+        parallel=current.posterior.parallel,
+    )
+    distance = (read * (jnp.arange(len(G))[:, None, None] * total - lagged)).sum()
+    return 2 * distance / ((read * (2 * total + write)).sum() + 1e-30)

@@ -1,0 +1,176 @@
+"""A family and a state, and the parameters that they hold."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ._parameters import Parameter, Parameterised, Slot, Visit, as_parameter, check, is_traced
+from ._structure import arrange, by_persistence, check_structure
+from .components import Component, PerSeries, Regression, Sum, as_sum
+from .families import Family
+
+
+def default_series(count: int) -> tuple[str, ...]:
+    return tuple(f"y{i + 1}" for i in range(count))
+
+
+class Model(Parameterised):
+    """Observations from `family`, whose signal is the sum of the components in `state`.
+
+    A parameter left out is estimated by `fit`; one that is given is held. For several series, pass
+    a list of families, or one family and `series=` (their number or names). With several signals,
+    `state` may be a list with an entry for each; a plain component is copied for each.
+    """
+
+    family: Any
+    state: Sum
+    series: tuple[str, ...] = eqx.field(static=True)
+    _regressors: tuple[str, ...] | None = eqx.field(static=True, repr=False)
+
+    def __init__(
+        self,
+        family: Family | Sequence[Family],
+        state: Component | Sequence[Component],
+        *,
+        series: int | Sequence[str] | None = None,
+    ) -> None:
+        families = tuple(family) if isinstance(family, Sequence) else (family,)
+        for member in families or (None,):
+            if not isinstance(member, Family):
+                hint = " Call it: add ()." if isinstance(member, type) else ""
+                raise TypeError(f"Expected a family such as Poisson(), but got {member!r}.{hint}")
+        if series is None:
+            series = len(families)
+        names = default_series(series) if isinstance(series, int) else tuple(map(str, series))
+        if len(families) == 1:
+            families *= len(names)
+        if len(families) != len(names) or len(set(names)) != len(names) or not names:
+            raise ValueError(f"series must name each of the {len(families)} families once.")
+        several = len(names) > 1
+        self.family, self.series = (families, names) if several else (families[0], ())
+        self._regressors = None
+        whole = as_sum(PerSeries(state) if isinstance(state, Sequence) else state)
+        signals = self._signals
+        if len(signals) > 1:
+            whole = arrange(whole)._bind(signals, None)
+        self.state = by_persistence(whole)
+        check_structure(families, self.state)
+
+    def __check_init__(self) -> None:
+        for slot in self._slots():
+            check(slot)
+
+    @property
+    def params(self) -> dict[str, Array | None]:
+        """Every parameter by name; None if it is unset."""
+        return {
+            name: value
+            for slot in self._slots()
+            for name, value in zip(slot.names, _elements(slot), strict=True)
+        }
+
+    def with_params(self, values: Mapping[str, Any]) -> Self:
+        """A copy with these parameters set, or unset where the value is None."""
+        given = dict(values.items())
+        self._require_names(given)
+
+        def assign(slot: Slot) -> Parameter:
+            if given.keys().isdisjoint(slot.names):
+                return slot.value
+            new = [given.get(n, old) for n, old in zip(slot.names, _elements(slot), strict=True)]
+            if all(element is None for element in new):
+                return None
+            value = as_parameter(
+                [np.nan if x is None else x for x in new] if slot.shape else new[0]
+            )
+            check(slot._replace(value=value))
+            return value
+
+        return self._map(assign)
+
+    def unset(self, *names: str) -> Self:
+        """A copy with the named parameters cleared, or with all of them."""
+        return self.with_params(dict.fromkeys(names)) if names else self._map(lambda slot: None)
+
+    def _require_names(self, names: Any) -> None:
+        known = [name for slot in self._slots() for name in slot.names]
+        for name in names:
+            if name not in known:
+                close = difflib.get_close_matches(str(name), known, 1)
+                hint = f" Did you mean {close[0]!r}?" if close else ""
+                raise ValueError(f"No parameter is named {name!r}.{hint} The model has {known}.")
+
+    def _require_set(self) -> None:
+        unset = [
+            name
+            for slot in self._slots()
+            if not is_traced(slot.value)
+            for name, value in zip(slot.names, _elements(slot), strict=True)
+            if value is None
+        ]
+        if unset:
+            raise ValueError(
+                f"{', '.join(unset)} {'has' if len(unset) == 1 else 'have'} no value. Give every "
+                "parameter, use model.with_params({...}), or estimate them with fit."
+            )
+
+    def _valid(self) -> Array:
+        """Whether every parameter is in range, for values that could not be checked earlier."""
+        flags = [jnp.ravel(slot.declaration.constraint.holds(slot.value)) for slot in self._slots()]
+        return jnp.concatenate([jnp.ones(1, bool), *flags]).all()
+
+    @property
+    def _families(self) -> tuple[Family, ...]:
+        return self.family if self.series else (self.family,)
+
+    @property
+    def _signals(self) -> tuple[str, ...]:
+        """The names of the signals that the state supplies; leverage adds its shock by itself."""
+        own = [family.signals[: 1 if has_leverage(family) else None] for family in self._families]
+        if not self.series:
+            return own[0]
+        pairs = zip(self.series, own, strict=True)
+        return tuple(f"{s}.{name}" if len(names) > 1 else s for s, names in pairs for name in names)
+
+    @property
+    def _has_regression(self) -> bool:
+        return any(isinstance(leaf, Regression) for leaf in self.state._leaves())
+
+    def _map(self, visit: Visit, prefix: str = "") -> Self:
+        if not self.series:
+            family = self.family._map(visit)
+        else:
+            family = tuple(
+                member._map(lambda slot, i=i: visit(slot._replace(signal=i)), f"{self.series[i]}.")  # type: ignore[misc]
+                for i, member in enumerate(self.family)
+            )
+        return self._replace(family=family, state=self.state._map(visit))
+
+    def _bind(self, series: tuple[str, ...], regressors: tuple[str, ...] | None) -> Self:
+        """Take the names that come with the data."""
+        model = self
+        if len(series) > 1 and not self.series:
+            model = type(self)(self.family, self.state, series=series)
+        elif len(series) > 1:
+            model = self._replace(series=series)
+        state = model.state._bind(model._signals, regressors)
+        return model._replace(state=state, _regressors=regressors)
+
+
+def has_leverage(family: Family) -> bool:
+    return getattr(family, "_leverage", False)
+
+
+def _elements(slot: Slot) -> list[Any]:
+    if slot.value is None:
+        return [None] * len(slot.names)
+    if not slot.shape:
+        return [slot.value]
+    if is_traced(slot.value):
+        return list(slot.value)
+    return [None if np.isnan(x) else as_parameter(x) for x in np.asarray(slot.value)]

@@ -1,0 +1,40 @@
+"""Components of the state. Private: import them from `jaxnais`."""
+
+from ._base import Clues, Component, Sum, as_sum
+from ._block import Block, Context, Ratio, add
+from ._custom import Custom
+from ._matrices import Matrices
+from ._nongaussian import HeavyTailed, Nonlinear
+from ._regression import Regression, default_columns
+from ._several import Correlated, Factor, PerSeries
+from ._stationary import AR1, ARMA, Cycle, LongMemory, WhiteNoise
+from ._structural import Constant, Level, Seasonal, Trend
+
+__all__ = [
+    "AR1",
+    "ARMA",
+    "Block",
+    "Clues",
+    "Component",
+    "Constant",
+    "Context",
+    "Correlated",
+    "Custom",
+    "Cycle",
+    "Factor",
+    "HeavyTailed",
+    "Level",
+    "LongMemory",
+    "Matrices",
+    "Nonlinear",
+    "PerSeries",
+    "Ratio",
+    "Regression",
+    "Seasonal",
+    "Sum",
+    "Trend",
+    "WhiteNoise",
+    "add",
+    "as_sum",
+    "default_columns",
+]

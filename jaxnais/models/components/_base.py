@@ -1,0 +1,120 @@
+"""What a component of the state provides, and sums of components."""
+
+from collections import Counter
+from typing import Any, ClassVar, NamedTuple, Self
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._parameters import Parameterised, Visit
+from ._block import Block, Context
+from ._matrices import Matrices, to_block
+
+
+class Clues(NamedTuple):
+    """What the data suggest about one signal, for starting values."""
+
+    proxy: Float[np.ndarray, " time"]  # A noisy signal, less its regression; NaN if missing.
+    level: float
+    slopes: dict[str, float]
+    sd: float  # Of the persistent part.
+    persistence: float
+
+
+class Component(Parameterised):
+    """A part of the signal. Components add up with `+`.
+
+    A subclass declares its parameters with `jaxnais.parameter` and defines `matrices`.
+    """
+
+    name: str | None = eqx.field(default=None, static=True, kw_only=True)
+
+    _kind: ClassVar[str | None] = None
+    # True if the component feeds several signals at once.
+    _wide: ClassVar[bool] = False
+
+    def matrices(self, X: Float[Array, "time regressor"] | None) -> Matrices:
+        """The system matrices, given the regressors if there are any."""
+        raise NotImplementedError(f"Define {type(self).__name__}.matrices(X).")
+
+    def __add__(self, other: "Component") -> "Sum":
+        if not isinstance(other, Component):
+            raise TypeError(f"Only a component can be added to a component, not {other!r}.")
+        return Sum((*parts_of(self), *parts_of(other)))
+
+    @property
+    def _title(self) -> str:
+        return self.name or self._kind or type(self).__name__.lower()
+
+    def _block(self, context: Context) -> Block:
+        return to_block(self.matrices(context.X), context.length)
+
+    def _blocks(self, context: Context, title: str) -> dict[str, Block]:
+        return {title: self._block(context)}
+
+    def _bind(self, signals: tuple[str, ...], regressors: tuple[str, ...] | None) -> Self:
+        """Take the names of the model's signals and, once they are known, of the regressors."""
+        return self
+
+    def _leaves(self) -> list["Component"]:
+        """The innermost components."""
+        return [self]
+
+    def _start(self, clues: Clues) -> dict[str, Any]:
+        """Starting values, by field, where the data suggest better than the declared ones."""
+        return {}
+
+
+def parts_of(component: Component) -> tuple[Component, ...]:
+    return component.parts if isinstance(component, Sum) else (component,)
+
+
+class Sum(Component):
+    """Independent components whose signals add up."""
+
+    parts: tuple[Component, ...]
+
+    @property
+    def _titles(self) -> list[str]:
+        """The parts' names, numbered where they would repeat."""
+        repeats = Counter(part._title for part in self.parts if not part.name)
+        seen: Counter[str] = Counter()
+        titles = []
+        for part in self.parts:
+            title = part._title
+            if title and not part.name and repeats[title] > 1:
+                seen[title] += 1
+                title = f"{title}_{seen[title]}"
+            if title and title in titles:
+                raise ValueError(f"Two components are named {title!r}; give each its own name=.")
+            titles.append(title)
+        return titles
+
+    def _map(self, visit: Visit, prefix: str = "") -> Self:
+        pairs = zip(self._titles, self.parts, strict=True)
+        return self._replace(
+            parts=tuple(part._map(visit, f"{prefix}{t}." if t else prefix) for t, part in pairs)
+        )
+
+    def _blocks(self, context: Context, title: str = "") -> dict[str, Block]:
+        blocks: dict[str, Block] = {}
+        for own, part in zip(self._titles, self.parts, strict=True):
+            for name, block in part._blocks(context, own).items():
+                if name in blocks:
+                    raise ValueError(f"Two components are named {name!r}; give each a name=.")
+                blocks[name] = block
+        return blocks
+
+    def _bind(self, signals: tuple[str, ...], regressors: tuple[str, ...] | None) -> Self:
+        return self._replace(parts=tuple(part._bind(signals, regressors) for part in self.parts))
+
+    def _leaves(self) -> list[Component]:
+        return [leaf for part in self.parts for leaf in part._leaves()]
+
+
+def as_sum(component: Any) -> Sum:
+    if not isinstance(component, Component):
+        hint = " Call it: add ()." if isinstance(component, type) else ""
+        raise TypeError(f"Expected a component such as AR1(), but got {component!r}.{hint}")
+    return component if isinstance(component, Sum) else Sum((component,))

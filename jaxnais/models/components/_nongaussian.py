@@ -1,0 +1,112 @@
+"""States that are not linear and Gaussian.
+
+Each keeps a Gaussian stand-in in the system, and adds a site that holds the ratio of the true
+density of its disturbance to the stand-in's (Durbin and Koopman, equation 11.13).
+"""
+
+import dataclasses
+import math
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from .._parameters import Parameter, Visit, parameter
+from ..families import StudentT
+from ._base import Clues, Component, Sum
+from ._block import Block, Context, Ratio, fixed_block
+
+
+class _StudentShock(eqx.Module):
+    density: StudentT
+
+    _quadratic: ClassVar[tuple[int, ...]] = ()
+
+    def _log_density(self, prepared: None, theta: Float[Array, ""]) -> Array:
+        return self.density.log_prob(jnp.zeros(()), theta) + (theta**2 + math.log(2 * math.pi)) / 2
+
+    def _draw(self, key: PRNGKeyArray, states: Float[Array, " 0"]) -> Array:
+        return self.density.sample(key, jnp.zeros(()))
+
+
+class HeavyTailed(Component):
+    """A component whose disturbances are Student t, for occasional breaks. `sigma` stays their SD."""
+
+    component: Component
+    nu: Parameter = parameter(lower=2.0, start=8.0)
+
+    def __check_init__(self) -> None:
+        inner = self.component
+        if not isinstance(inner, Component) or isinstance(inner, Sum | Nonlinear) or inner._wide:
+            raise ValueError("HeavyTailed takes one linear component, such as Level() or AR1().")
+
+    @property
+    def _title(self) -> str:
+        return self.name or self.component._title
+
+    def _map(self, visit: Visit, prefix: str = "") -> Self:
+        inner = self.component._map(visit, prefix)
+        return super()._map(visit, prefix)._replace(component=inner)
+
+    def _bind(self, signals: tuple[str, ...], regressors: tuple[str, ...] | None) -> Self:
+        return self._replace(component=self.component._bind(signals, regressors))
+
+    def _leaves(self) -> list[Component]:
+        return [self, *self.component._leaves()]
+
+    def _block(self, context: Context) -> Block:
+        block = self.component._block(context)
+        if block.noise.shape[2] == 0:
+            raise ValueError(f"HeavyTailed needs disturbances, and {self._title} has none.")
+        law = _StudentShock(StudentT(1.0)._replace(nu=self.nu))
+        ratios = tuple(Ratio(law, (), shock) for shock in range(block.noise.shape[2]))
+        return dataclasses.replace(block, ratios=ratios)
+
+
+class _NonlinearShock(eqx.Module):
+    """The step of a random walk stand-in, in units of sigma, under the true transition."""
+
+    component: "Nonlinear"
+
+    _quadratic: ClassVar[tuple[int, ...]] = (1,)
+
+    def _drift(self, state: Float[Array, ""]) -> Array:
+        return (self.component.transition(state) - state) / self.component.sigma
+
+    def _log_density(self, prepared: None, theta: Float[Array, " 2"]) -> Array:
+        drift = self._drift(theta[0])
+        return drift * (theta[1] - drift / 2)
+
+    def _draw(self, key: PRNGKeyArray, states: Float[Array, " 1"]) -> Array:
+        return self._drift(states[0]) + jax.random.normal(key)
+
+
+class Nonlinear(Component):
+    """A scalar state x[t + 1] = transition(x[t]) + sigma eta[t], from N(initial_mean, initial_sd^2).
+
+    Subclass it: declare parameters with `jaxnais.parameter`, and write `transition` in JAX.
+    """
+
+    sigma: Parameter = parameter(lower=0.0, start=0.3, units="signal")
+    initial_mean: float = eqx.field(default=0.0, static=True, kw_only=True, converter=float)
+    initial_sd: float = eqx.field(default=1.0, static=True, kw_only=True, converter=float)
+
+    def __check_init__(self) -> None:
+        if not (0 < self.initial_sd < math.inf and math.isfinite(self.initial_mean)):
+            raise ValueError("initial_mean must be finite, and initial_sd finite and above 0.")
+
+    def transition(self, state: Float[Array, ""]) -> Float[Array, ""]:
+        """The mean of the next state."""
+        raise NotImplementedError(f"Define {type(self).__name__}.transition(state).")
+
+    def _block(self, context: Context) -> Block:
+        walk = fixed_block(
+            [1.0], [[1.0]], self.sigma.reshape(1, 1), jnp.full((1, 1), self.initial_sd)
+        )
+        ratio = Ratio(_NonlinearShock(self), (0,), 0)
+        return dataclasses.replace(walk, mean=jnp.full(1, self.initial_mean), ratios=(ratio,))
+
+    def _start(self, clues: Clues) -> dict[str, Any]:
+        return {"sigma": clues.sd * math.sqrt(1 - clues.persistence**2)}

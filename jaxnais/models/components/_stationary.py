@@ -1,0 +1,137 @@
+"""Stationary components with mean zero, each started from its stationary distribution."""
+
+import operator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+
+from ...gaussian import cholesky
+from .._constraints import Stationary
+from .._parameters import Declaration, Parameter, as_vector, declare, parameter, standard_deviation
+from ._base import Clues, Component
+from ._block import Block, Context, fixed_block
+
+
+class AR1(Component):
+    """x[t + 1] = phi x[t] + sigma eta[t]."""
+
+    phi: Parameter = parameter(-1.0, 1.0, start=0.9)
+    sigma: Parameter = standard_deviation()
+
+    def _block(self, context: Context) -> Block:
+        phi, sigma = self.phi.reshape(1, 1), self.sigma.reshape(1, 1)
+        return fixed_block([1.0], phi, sigma, sigma * jax.lax.rsqrt((1 - phi) * (1 + phi)))
+
+    def _start(self, clues: Clues) -> dict[str, Any]:
+        phi = clues.persistence if self.phi is None else float(self.phi)
+        return {"phi": phi, "sigma": clues.sd * np.sqrt(1 - phi**2)}
+
+
+class WhiteNoise(Component):
+    """Independent normal effects, such as overdispersion in counts."""
+
+    sigma: Parameter = standard_deviation(0.3)
+
+    _kind = "white_noise"
+
+    def _block(self, context: Context) -> Block:
+        sigma = self.sigma.reshape(1, 1)
+        return fixed_block([1.0], [[0.0]], sigma, sigma)
+
+
+class Cycle(Component):
+    """A damped stochastic wave of `period` steps."""
+
+    period: Parameter = parameter(lower=2.0)
+    damping: Parameter = parameter(0.0, 1.0, start=0.9)
+    sigma: Parameter = standard_deviation(0.3)
+
+    def _block(self, context: Context) -> Block:
+        angle = 2 * np.pi / self.period
+        rotation = jnp.cos(angle) * np.eye(2) + jnp.sin(angle) * np.array([[0.0, 1], [-1, 0]])
+        noise = self.sigma * np.eye(2)
+        root = noise * jax.lax.rsqrt(1 - self.damping**2)
+        return fixed_block([1.0, 0.0], self.damping * rotation, noise, root)
+
+    def _start(self, clues: Clues) -> dict[str, Any]:
+        series = np.nan_to_num(clues.proxy - np.nanmean(clues.proxy))
+        frequency = np.fft.rfftfreq(len(series))
+        power = np.convolve(np.abs(np.fft.rfft(series)) ** 2, [1, 2, 1], "full")[1:-1]
+        # The tilt keeps a trend's low frequencies from passing for a cycle.
+        power *= np.minimum(frequency, 0.1) * (frequency * len(series) >= 3) * (frequency < 0.45)
+        return {"period": 1 / frequency[np.argmax(power)] if power.any() else 10.0}
+
+
+class ARMA(Component):
+    """x[t] = sum of ar[i] x[t - i], plus e[t], plus sum of ma[j] e[t - j]; e has SD `sigma`."""
+
+    p: int = eqx.field(static=True, converter=operator.index)
+    q: int = eqx.field(default=0, static=True, converter=operator.index)
+    ar: Parameter = declare(Declaration(Stationary(1.0), vector=True), as_vector)
+    ma: Parameter = declare(Declaration(Stationary(-1.0), vector=True), as_vector)
+    sigma: Parameter = standard_deviation(0.5)
+
+    def __check_init__(self) -> None:
+        if min(self.p, self.q) < 0:
+            raise ValueError(f"ARMA orders cannot be negative, but are ({self.p}, {self.q}).")
+        for order, lags, field in ((self.p, self.ar, "ar"), (self.q, self.ma, "ma")):
+            if order == 0 and lags is not None and lags.size:
+                raise ValueError(f"{field} was given, but its order is 0.")
+
+    def _labels(self, field: str, prefix: str) -> tuple[str, ...]:
+        return tuple(f"{prefix}{field}{i + 1}" for i in range(self.p if field == "ar" else self.q))
+
+    def _block(self, context: Context) -> Block:
+        # The state holds lags of the pure autoregression, whose covariance is never singular.
+        size = max(self.p, self.q + 1)
+        ar = jnp.pad(self.ar, (0, size - self.p)) if self.p else jnp.zeros(size)
+        loading = jnp.pad(self.ma, (1, size - self.q - 1)) if self.q else jnp.zeros(size)
+        first = np.eye(size, 1)
+        lags = np.arange(size + 1)
+        # Yule-Walker: row k says gamma[k] - sum of ar[i] gamma[|k - i|] = 1 if k is 0, else 0.
+        picks = np.abs(lags[:, None] - lags[None, 1:])[:, None, :] == lags[None, :, None]
+        gamma = jnp.linalg.solve(np.eye(size + 1) - (1.0 * picks) @ ar, np.eye(size + 1)[0])
+        root, _ = cholesky(gamma[np.abs(lags[:size, None] - lags[None, :size])])
+        transition = np.eye(size, k=-1) + first * ar[None]
+        return fixed_block(first[:, 0] + loading, transition, self.sigma * first, self.sigma * root)
+
+    def _start(self, clues: Clues) -> dict[str, Any]:
+        first = min(clues.persistence, 0.8)
+        return {"ar": first * np.eye(1, self.p)[0], "ma": 0.1 * np.eye(1, self.q)[0]}
+
+
+class LongMemory(Component):
+    """Fractionally integrated noise (1 - L)^-d sigma eta, approximated by a sum of AR(1)s.
+
+    Its autocovariance is a mixture of phi^lag over phi. The trapezoid rule in logit(phi) turns that
+    into `terms` components, and each further term follows the memory about six times as far.
+    """
+
+    d: Parameter = parameter(0.0, 0.5, start=0.3)
+    sigma: Parameter = standard_deviation(0.4)
+    terms: int = eqx.field(default=8, static=True, kw_only=True, converter=operator.index)
+
+    _kind = "long_memory"
+
+    def __check_init__(self) -> None:
+        if not 3 <= self.terms <= 14:
+            raise ValueError(f"terms must be between 3 and 14, but is {self.terms}.")
+
+    def _block(self, context: Context) -> Block:
+        d, spacing, below = self.d, 1.75, 10
+        phi = 1 / (1 + np.exp(1.5 - spacing * np.arange(-below, self.terms - 1)))
+        weight = spacing * jnp.sin(np.pi * d) / np.pi * phi**d * (1 - phi) ** (1 - 2 * d)
+        # Nodes past the last kept one join it; those before the first keep their lag-1 share.
+        slowest = weight[-1:] / -jnp.expm1(-spacing * (1 - 2 * d))
+        fastest = (weight * phi)[: below + 1].sum(keepdims=True) / phi[below]
+        moving = jnp.concatenate([fastest, weight[below + 1 : -1], slowest])
+        total = jnp.exp(gammaln(1 - 2 * d) - 2 * gammaln(1 - d))
+        white = jnp.maximum(total - moving.sum(keepdims=True), 1e-12)
+        sd = self.sigma * jnp.sqrt(jnp.concatenate([white, moving]))
+        roots = np.concatenate([[0.0], phi[below:]])
+        noise = jnp.diag(sd * np.sqrt(1 - roots**2))
+        return fixed_block(np.ones(self.terms), np.diag(roots), noise, jnp.diag(sd))

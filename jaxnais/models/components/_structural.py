@@ -1,0 +1,93 @@
+"""Constants, trends and seasonal patterns."""
+
+import numbers
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from .._parameters import Parameter, parameter, standard_deviation
+from ._base import Clues, Component
+from ._block import Block, Context, fixed_block, offset_block
+
+
+class Constant(Component):
+    """A constant in the signal."""
+
+    value: Parameter = parameter(units="signal")
+
+    def _name(self, field: str, prefix: str) -> str:
+        return prefix[:-1]
+
+    def _block(self, context: Context) -> Block:
+        return offset_block(self.value.reshape(1, 1))
+
+    def _start(self, clues: Clues) -> dict[str, Any]:
+        return {"value": clues.level}
+
+
+class Level(Component):
+    """A random walk with a diffuse start."""
+
+    sigma: Parameter = standard_deviation(0.2)
+
+    def _block(self, context: Context) -> Block:
+        return fixed_block([1.0], [[1.0]], self.sigma.reshape(1, 1))
+
+
+class Trend(Component):
+    """A level whose slope is a random walk too. Both start diffuse."""
+
+    level_sigma: Parameter = standard_deviation(0.1)
+    slope_sigma: Parameter = standard_deviation(0.005)
+
+    def _block(self, context: Context) -> Block:
+        noise = jnp.diag(jnp.stack([self.level_sigma, self.slope_sigma]))
+        return fixed_block([1.0, 0.0], [[1, 1], [0, 1]], noise, states=("level", "slope"))
+
+
+def _harmonics(value: Any) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    chosen = range(1, value + 1) if isinstance(value, numbers.Integral) else np.atleast_1d(value)
+    if len(chosen) == 0 or any(k < 1 or k % 1 for k in chosen) or len(set(chosen)) < len(chosen):
+        raise ValueError(f"harmonics must be a count, or distinct whole numbers, not {value!r}.")
+    return tuple(int(k) for k in chosen)
+
+
+class Seasonal(Component):
+    """A pattern that repeats every `period` steps, with a diffuse start. `sigma=0` fixes it.
+
+    By default it has dummy form: any `period` consecutive effects sum to a disturbance. Given
+    `harmonics` (a count or a list) it is a sum of sine waves, and the period may be fractional.
+    """
+
+    period: float = eqx.field(static=True, converter=float)
+    sigma: Parameter = standard_deviation(0.03)
+    harmonics: Any = eqx.field(default=None, static=True, converter=_harmonics)
+
+    def __check_init__(self) -> None:
+        if not 2 <= self.period < np.inf:
+            raise ValueError(f"period must be at least 2, but is {self.period:g}.")
+        if self.harmonics is None and self.period % 1:
+            raise ValueError(f"A period of {self.period:g} needs harmonics=, for example 3.")
+        if self.harmonics and max(self.harmonics) > self.period / 2:
+            raise ValueError(f"harmonics can be at most half the period, {self.period / 2:g}.")
+
+    def _block(self, context: Context) -> Block:
+        if self.harmonics is None:
+            size = int(self.period) - 1
+            transition = np.eye(size, k=-1)
+            transition[0] = -1
+            return fixed_block(np.eye(size)[0], transition, self.sigma * np.eye(size, 1))
+        size = 2 * len(self.harmonics)
+        transition, keep = np.zeros((size, size)), np.ones(size, bool)
+        for i, harmonic in enumerate(self.harmonics):
+            angle = 2 * np.pi * harmonic / self.period
+            cos, sin = np.cos(angle), np.sin(angle)
+            transition[2 * i : 2 * i + 2, 2 * i : 2 * i + 2] = [[cos, sin], [-sin, cos]]
+            # At the highest frequency the sine wave is zero at every step.
+            keep[2 * i + 1] = 2 * harmonic != self.period
+        loading = np.tile([1.0, 0.0], size // 2)[keep]
+        return fixed_block(loading, transition[keep][:, keep], self.sigma * np.eye(keep.sum()))
