@@ -28,7 +28,7 @@ class LogitKernel(NamedTuple):
 
     @classmethod
     def around(cls, a: Values, b: Values, odds_for: Values, odds_against: Values) -> "LogitKernel":
-        flip = odds_for > odds_against
+        flip = jnp.where(odds_for == odds_against, a > b, odds_for > odds_against)
         share = jnp.where(flip, odds_against, odds_for) / (odds_for + odds_against)
         return cls(jnp.where(flip, -1.0, 1.0), jnp.where(flip, b, a), a + b, share)
 

@@ -23,7 +23,7 @@ _MAX_STEPS = 100
 class PoissonTerms(NamedTuple):
     """The log probability of a count as a function of the log mean, expanded around the count."""
 
-    count: Values
+    events: Values
     reference: Values
     centre: Values
     constant: Values
@@ -37,7 +37,7 @@ class PoissonTerms(NamedTuple):
 
     def __call__(self, log_mean: Values) -> Values:
         shift = log_mean - self.centre
-        return self.constant + (self.count * shift - self.reference * safe_expm1(shift))
+        return self.constant + (self.events * shift - self.reference * safe_expm1(shift))
 
 
 class LogitTerms(NamedTuple):

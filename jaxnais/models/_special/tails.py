@@ -23,7 +23,7 @@ def _rule(spacing: float, last: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 # For tails between the exponential and the Gaussian; and for those that end more abruptly.
-COARSE = _rule(0.16, 4.4)
+COARSE = _rule(0.14, 4.2)
 FINE = _rule(0.1, 5.0)
 
 

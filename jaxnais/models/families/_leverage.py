@@ -1,6 +1,6 @@
 """Returns that are correlated with the next move of their log variance."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,7 @@ class _Leverage(Prepared):
 
     if TYPE_CHECKING:  # The subclasses declare these, each in its own order.
 
-        def __getattr__(self, name: Literal["rho", "mean"]) -> Parameter: ...
+        def __getattr__(self, name: str) -> Parameter: ...
 
     @property
     def _unexplained(self) -> Scalar:

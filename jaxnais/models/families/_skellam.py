@@ -1,0 +1,107 @@
+"""Differences of two Poisson counts, such as price changes in ticks."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from .._special.bessel import Order, log_scaled_bessel
+from .._special.counts import poisson_draw
+from .._special.elementary import capped
+from .._special.tails import both_tails
+from ._base import Prepared, Scalar, observed_mean
+
+
+def _log_mass(y: Scalar, order: Order, up: Scalar, down: Scalar) -> Scalar:
+    """log P(Y = y), given the two log intensities."""
+    (up, up_excess), (down, down_excess) = capped(up), capped(down)
+    # Far below 0 the density is linear, and two huge terms would have to cancel to say so.
+    (minus_up, up_lack), (minus_down, down_lack) = capped(-up), capped(-down)
+    up, down = -minus_up, -minus_down
+    lack = jnp.where(y > 0, y * up_lack, -y * down_lack)
+    imbalance = y * (up - down) / 2 - (jnp.exp(up / 2) - jnp.exp(down / 2)) ** 2
+    bessel = log_scaled_bessel(order, (up + down) / 2 + math.log(2))
+    return imbalance + bessel - up_excess - down_excess - lack
+
+
+@jax.jit
+@jnp.vectorize
+def _cdf(y: Scalar, up: Scalar, down: Scalar) -> Scalar:
+    """P(Y <= y), given the two log intensities.
+
+    For k >= 0, P(Y > k) is the integral of P(Y = k) over the upward intensity, from 0 to its value.
+    A negative y is the mirror image.
+    """
+    negative = y < 0
+    k = jnp.where(negative, -jnp.floor(y) - 1, jnp.floor(y))
+    up, down = jnp.where(negative, down, up), jnp.where(negative, up, down)
+    order, other = Order.of(k), jnp.exp(capped(down)[0])
+    mean, variance = k + 1 + other, k + 1 + 2 * other
+    beyond, within = both_tails(
+        lambda s: s + _log_mass(k, order, s, down), up, jnp.log(mean), jnp.sqrt(variance) / mean
+    )
+    return jnp.where(negative, beyond, within)
+
+
+def _draw(key: PRNGKeyArray, intensities: Float[Array, " 2"]) -> Scalar:
+    up, down = jax.vmap(poisson_draw)(jax.random.split(key), intensities)
+    return up - down
+
+
+class Skellam(Prepared):
+    """The difference of two Poisson counts of equal means, with variance exp(theta)."""
+
+    support = "integer"
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        return Order.of(y)
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        return log_scaled_bessel(prepared, theta)
+
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+        return _draw(key, jnp.full(2, jnp.exp(theta) / 2))
+
+    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+        return jnp.zeros_like(theta), jnp.exp(theta)
+
+    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+        return _cdf(jnp.asarray(y, float), theta - math.log(2), theta - math.log(2))
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        typical = observed_mean(y**2, observed)
+        return jnp.log(y**2 + 0.3 * jnp.where(typical > 0, typical, 0.1))
+
+
+class SkellamIntensities(Prepared):
+    """A Poisson count with mean exp(theta[0]), less another with mean exp(theta[1])."""
+
+    support = "integer"
+    signals = ("up", "down")
+
+    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+        return y, Order.of(y)
+
+    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+        y, order = prepared
+        return _log_mass(y, order, theta[0], theta[1])
+
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+        return _draw(key, jnp.exp(theta))
+
+    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+        up, down = jnp.exp(theta)
+        return up - down, up + down
+
+    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+        return _cdf(jnp.asarray(y, float), theta[0], theta[1])
+
+    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+        # The intensities sum to the variance; what |y| leaves of that is shared by both. A
+        # geometric mean keeps a few busy periods from setting the level for all.
+        squares = (y - observed_mean(y, observed)) ** 2 + 0.25
+        typical = jnp.exp(observed_mean(jnp.log(squares), observed))
+        shared = jnp.maximum(typical - observed_mean(jnp.abs(y), observed) / 2, 0.25)
+        return jnp.log(shared + jnp.maximum(jnp.stack([y, -y], axis=-1), 0.0))
