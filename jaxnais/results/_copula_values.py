@@ -1,0 +1,90 @@
+"""Raw series into the uniform values that a copula describes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+
+def _numbers(data: Any, name: str) -> Float[np.ndarray, "..."]:
+    try:
+        if isinstance(data, pd.Series | pd.DataFrame):
+            if any(dtype.kind in "mM" for dtype in pd.DataFrame(data).dtypes):
+                raise ValueError("dates belong in the index")
+            return data.to_numpy(dtype=float, na_value=np.nan)
+        return np.asarray(data, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers only, with NaN for missing: {error}.") from None
+
+
+def _column(data: Any, name: str) -> Float[np.ndarray, " time"]:
+    values = _numbers(data, name)
+    if values.ndim == 0 or values.shape[1:] not in ((), (1,)):
+        raise ValueError(f"{name} must be a single series, but has shape {values.shape}.")
+    return values.ravel()
+
+
+def _pairs(a: Any, b: Any) -> Float[np.ndarray, "time 2"]:
+    if b is None:
+        values = _numbers(a, "a")
+        if values.shape[1:] != (2,):
+            raise ValueError(
+                f"Without b, a must have two columns, but has shape {values.shape}. "
+                "Pass two series, or one table with a row for each period."
+            )
+        return values
+    first, second = _column(a, "a"), _column(b, "b")
+    if len(first) != len(second):
+        raise ValueError(
+            f"a and b must have the same length, but have {len(first)} and {len(second)} values. "
+            "Align them first, as pandas.concat([a, b], axis=1) does."
+        )
+    return np.column_stack([first, second])
+
+
+def _label(data: Any, default: str) -> Any:
+    name = data.columns[0] if isinstance(data, pd.DataFrame) else getattr(data, "name", None)
+    return default if name is None else name
+
+
+def copula_values(a: Any, b: Any = None) -> Any:
+    """Turn two series, or the two columns of `a`, into values between 0 and 1 for a copula.
+
+    Each value becomes its rank divided by n + 1, where n counts the complete pairs, and ties share
+    their mean rank. A pair with either value missing becomes two NaNs. Ranks keep any volatility
+    clustering, so standardise returns first if only their dependence is to be modelled.
+
+    Returns:
+        A DataFrame with the same index if the input is pandas, and otherwise an array of shape
+        (time, 2).
+    """
+    values = _pairs(a, b)
+    indexes = [data.index for data in (a, b) if isinstance(data, pd.Series | pd.DataFrame)]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+        raise ValueError(
+            "a and b have different indexes. "
+            "Align them first, as pandas.concat([a, b], axis=1) does."
+        )
+    names = ("The first column of a", "The second column of a") if b is None else ("a", "b")
+    complete = ~np.isnan(values).any(axis=1)
+    count = int(complete.sum())
+    if count < 2:
+        raise ValueError(f"Ranks need at least two complete pairs, but the data have {count}.")
+    for name, column in zip(names, values.T, strict=True):
+        if np.isinf(column).any():
+            raise ValueError(
+                f"{name} is infinite at position {np.argmax(np.isinf(column))}. "
+                "Correct the value, or mark it as missing with NaN."
+            )
+        if np.ptp(column[complete]) == 0:
+            raise ValueError(f"{name} is constant, so its ranks say nothing about dependence.")
+
+    ranks = pd.DataFrame(np.where(complete[:, None], values, np.nan)).rank().to_numpy()
+    uniform = ranks / (count + 1)
+    if not indexes:
+        return uniform
+    labels = [_label(a, "a"), _label(b, "b")] if b is not None else a.columns
+    if labels[0] == labels[1]:
+        labels = ["a", "b"]
+    return pd.DataFrame(uniform, index=indexes[0], columns=labels)
