@@ -26,7 +26,7 @@ def nile() -> pd.Series:
 
     From Cobb (1978), Biometrika 65, 243-251, as ``statsmodels`` distributes it.
     """
-    return _read("nile.csv")["volume"].to_period("Y").astype(float).rename("nile")
+    return _read("nile.csv").to_period("Y")["volume"].astype(float).rename("nile")
 
 
 def seatbelts() -> pd.DataFrame:
