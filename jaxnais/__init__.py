@@ -1,6 +1,7 @@
 """Non-Gaussian state space models in JAX."""
 
 from . import datasets
+from ._compile import enable_cache
 from ._config import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -9,6 +10,7 @@ from ._config import (
     WeightWarning,
 )
 from .diagnostics import tail_tests
+from .importance._loglik import loglik
 from .models._model import Model
 from .models._parameters import Parameter, parameter
 from .models._presets import stochastic_copula, stochastic_duration, stochastic_volatility
@@ -40,16 +42,77 @@ from .models.families import (
     Gamma,
     Gaussian,
     GaussianCopula,
+    GaussianLeverage,
     GaussianMeanVariance,
     GaussianVolatility,
-    GaussianLeverage,
-    StudentTLeverage,
     NegativeBinomial,
     Poisson,
     Skellam,
     SkellamIntensities,
     StudentT,
     StudentTCopula,
+    StudentTLeverage,
     StudentTVolatility,
     Weibull,
 )
+from .results._copula_values import copula_values
+from .results._fit import Fit
+from .results._fitting import fit
+
+__all__ = [
+    "AR1",
+    "ARMA",
+    "Binomial",
+    "BoundaryWarning",
+    "Component",
+    "Constant",
+    "ConvergenceWarning",
+    "Correlated",
+    "Custom",
+    "Cycle",
+    "DataWarning",
+    "Exponential",
+    "Factor",
+    "Family",
+    "Fit",
+    "Gamma",
+    "Gaussian",
+    "GaussianCopula",
+    "GaussianLeverage",
+    "GaussianMeanVariance",
+    "GaussianVolatility",
+    "HeavyTailed",
+    "JaxnaisWarning",
+    "Level",
+    "LongMemory",
+    "Matrices",
+    "Model",
+    "NegativeBinomial",
+    "Nonlinear",
+    "Parameter",
+    "PerSeries",
+    "Poisson",
+    "Regression",
+    "Seasonal",
+    "Skellam",
+    "SkellamIntensities",
+    "StudentT",
+    "StudentTCopula",
+    "StudentTLeverage",
+    "StudentTVolatility",
+    "Trend",
+    "Weibull",
+    "WeightWarning",
+    "WhiteNoise",
+    "copula_values",
+    "datasets",
+    "enable_cache",
+    "fit",
+    "loglik",
+    "parameter",
+    "simulate",
+    "stochastic_copula",
+    "stochastic_duration",
+    "stochastic_volatility",
+    "tail_tests",
+]

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
 from ._linalg import eliminate, identity_like, matmul, matvec, sandwich, transpose
 from ._loops import scan
+from ._primitives import tie
 from ._system import Information, System
 
 
@@ -37,7 +39,7 @@ def condition(later: Information, c: Array, T: Array, R: Array, precision: Array
     w, W = later
     RW = matmul(transpose(R), W)
     unit, pivots = eliminate(precision + matmul(RW, R))
-    inverse = matmul(transpose(unit), unit / pivots[:, None])
+    inverse = matmul(transpose(unit), unit * matmul(1 / pivots[:, None], np.ones((1, len(unit)))))
     shift = matvec(inverse, matvec(transpose(R), w) - matvec(RW, c))
     gain = matmul(inverse, matmul(RW, T))
     return Step(c + matvec(R, shift), T - matmul(R, gain), shift, gain, unit, pivots)
@@ -57,8 +59,11 @@ def filter_step(later: Information, item: tuple) -> tuple[Information, Step]:
 def sequential_filter(system: System, sites: Information) -> tuple[Information, Step]:
     """The information on the first state, and every conditioned transition."""
     nothing = jax.tree.map(lambda x: jnp.zeros(x.shape[1:]), sites)
-    inputs = (system.intercept, system.transition, system.noise, sites)
-    return scan(filter_step, nothing, inputs, width=max(system.noise.shape[1:]), reverse=True)
+    witness = sum(x.ravel()[0] for x in (*system[:3], *sites))
+    inputs = tie((*system[:3], sites), witness)
+    # Recomputing a step is cheaper than streaming its twenty intermediates through the cache.
+    step = jax.checkpoint(filter_step, prevent_cse=False)
+    return scan(step, nothing, inputs, width=max(system.noise.shape[1:]), reverse=True)
 
 
 def _solve(a: Float[Array, "k k"], b: Float[Array, "k j"]) -> Float[Array, "k j"]:

@@ -3,39 +3,19 @@
 LAPACK calls cannot go inside a fused loop, and cost more than the arithmetic at these sizes.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-# Up to this size, broadcasting and summing beats a library product.
-SMALL = 16
+from ._primitives import matmul, transpose
+
 _UNROLLED = 4
 
 
-def transpose(a: Float[Array, "*batch i j"]) -> Float[Array, "*batch j i"]:
-    return lax.transpose(a, (*range(a.ndim - 2), a.ndim - 1, a.ndim - 2))
-
-
-def matmul(a: Float[Array, "*#batch i k"], b: Float[Array, "*#batch k j"]) -> Array:
-    inner = a.shape[-1]
-    if inner > SMALL:
-        return a @ b
-    if inner == 1:
-        return lax.mul(a, b)
-    if 0 < inner <= _UNROLLED:
-        columns = lax.split(a, (1,) * inner, a.ndim - 1)
-        rows = lax.split(b, (1,) * inner, b.ndim - 2)
-        total = lax.mul(columns[0], rows[0])
-        for column, row in zip(columns[1:], rows[1:], strict=True):
-            total = lax.add(total, lax.mul(column, row))
-        return total
-    return (lax.expand_dims(a, (a.ndim,)) * lax.expand_dims(b, (b.ndim - 2,))).sum(-2)
-
-
 def matvec(a: Float[Array, "*#batch i k"], x: Float[Array, "*#batch k"]) -> Array:
-    return lax.squeeze(matmul(a, lax.expand_dims(x, (x.ndim,))), (x.ndim,))
+    product = matmul(a, x.reshape(*x.shape, 1))
+    return product.reshape(product.shape[:-1])
 
 
 def sandwich(a: Float[Array, "*#batch i k"], b: Float[Array, "*#batch k k"]) -> Array:
@@ -66,8 +46,9 @@ def eliminate(
         stop = k + 1 if isinstance(k, int) else 1
         row = take(rest, k, stop, axis=-2)
         pivot = take(row, k, stop, axis=-1)
-        factor = mask * transpose(row) / jnp.where(pivot == 0, 1.0, pivot)
-        return (rest - factor * row, unit - factor * take(unit, k, stop, axis=-2)), pivot[..., 0, 0]
+        factor = mask * matmul(transpose(row), 1 / jnp.where(pivot == 0, 1.0, pivot))
+        reduced = rest - matmul(factor, row), unit - matmul(factor, take(unit, k, stop, axis=-2))
+        return reduced, pivot[..., 0, 0]
 
     if size > _UNROLLED:
         (_, unit), stacked = lax.scan(step, (a, unit), (jnp.arange(size), below))
@@ -87,7 +68,7 @@ def cholesky(
         root = jnp.sqrt(a)
         return root, 1 / root
     unit, pivots = eliminate(a)
-    inverse = unit * jax.lax.rsqrt(pivots)[..., None]
+    inverse = unit * lax.rsqrt(pivots)[..., None]
     return matmul(a, transpose(inverse)) * np.tril(np.ones_like(identity_like(a))), inverse
 
 

@@ -1,5 +1,6 @@
 """The loops over time that drive every recursion."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Float, PyTree
 
-from ._linalg import SMALL, matmul
+from ._primitives import SMALL, matmul
 
 
 def scan(
@@ -23,7 +24,7 @@ def scan(
     """`lax.scan`, compiled as a single CPU kernel while matrices are at most `SMALL` wide.
 
     Unmarked, XLA dispatches each operation of the body separately, at 10 to 40 times the cost. A
-    marked body may hold no LAPACK call, callback, scatter or sort. An input whose leading axis has
+    marked body may hold no LAPACK call, `@`, callback, scatter or sort. An input whose leading axis has
     length 1 is the same at every step.
     """
     leaves, structure = jax.tree.flatten(inputs)
@@ -60,6 +61,27 @@ def propagate(
     covariances, draws and higher moments all have this form, in sequence or in parallel.
     """
 
+    return _propagate(act, parallel, transition, inputs, first)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _propagate(
+    act: Callable, parallel: bool, transition: Array, inputs: PyTree, first: PyTree
+) -> tuple:
+    return _run(act, parallel, transition, inputs, first)
+
+
+@_propagate.defjvp
+def _propagate_jvp(act: Callable, parallel: bool, primals: tuple, tangents: tuple) -> tuple:
+    """The tangent follows the same recursion. Its other terms need no loop, and stay outside."""
+    (transition, _, _), (d_transition, d_inputs, d_first) = primals, tangents
+    path, last = _propagate(act, parallel, *primals)
+    _, push = jax.jvp(lambda G: jax.vmap(act)(G, path), (transition,), (d_transition,))
+    pushed = jax.tree.map(lax.add, push, d_inputs)
+    return (path, last), _run(act, parallel, transition, pushed, d_first)
+
+
+def _run(act: Callable, parallel: bool, transition: Array, inputs: PyTree, first: PyTree) -> tuple:
     def advance(matrix: Array, x: PyTree, addition: PyTree) -> PyTree:
         return jax.tree.map(lax.add, act(matrix, x), addition)
 

@@ -19,9 +19,6 @@ class Marginal(NamedTuple):
     root: Float[Array, "time series signal signal"]
     inverse: Float[Array, "time series signal signal"]
 
-    def at(self, z: Float[np.ndarray, "signal node"]) -> Float[Array, "time series signal node"]:
-        return self.mean[..., None] + matmul(self.root, jnp.asarray(z[None, None]))
-
     def standardise(self, sites: Sites) -> Sites:
         """The same sites as functions of z, which is free of units."""
         back = transpose(self.root)
@@ -75,4 +72,4 @@ def log_weight(
         (pull[:, :, i] * deviation[:, :, i] for i in range(1, mean.shape[2])),
         pull[:, :, 0] * deviation[:, :, 0],
     )
-    return term.log_density(mean[..., None] + deviation) - site
+    return term.on_paths(mean[..., None] + deviation) - site

@@ -20,7 +20,7 @@ from ._normals import Normals, draw_normals
 from ._options import Options
 from ._paths import over_stretches
 from ._rules import Mode, Quadrature, Rule, taylor
-from ._variance import hermite_orders, memory, variance
+from ._variance import ORDERS, memory, variance
 from ._windows import blockwise, choose_window, windowed
 
 
@@ -86,8 +86,8 @@ def fit_sites(problem: Integral, options: Options, tuning: Tuning = Tuning()) ->
 def _at_mean(problem: Integral, current: Approximation) -> tuple[Expansion, ...]:
     """Log weights at the smoothed mean, which stand in for their means where there is no grid."""
     pairs = zip(problem.terms, current.marginals, strict=True)
-    values = [term.log_density(marginal.mean[..., None])[..., 0] for term, marginal in pairs]
-    return tuple(Expansion(value, jnp.zeros_like(value), {}) for value in values)
+    values = [term.log_density(marginal.mean) for term, marginal in pairs]
+    return tuple(Expansion(value, None, {}) for value in values)
 
 
 def estimate(
@@ -104,11 +104,11 @@ def estimate(
     if exact or options.rule == "mode":
         expansions = _at_mean(problem, current)
     else:
-        expansions = expand(
-            problem, current, options.nodes, hermite_orders(problem) if auto else ()
-        )
-    spread = sum((expansion.variance.sum() for expansion in expansions), jnp.zeros(()))
-    whole, cubic = variance(problem, current, expansions) if auto else (spread, spread)
+        expansions = expand(problem, current, options.nodes, ORDERS if auto else ())
+    if auto:
+        whole, cubic = variance(problem, current, expansions)
+    else:
+        whole = sum((e.variance.sum() for e in expansions if e.variance is not None), jnp.zeros(()))
 
     window = jnp.asarray(jnp.nan if tuning.window is None else tuning.window, float)
     if auto and normals is not None:
@@ -126,7 +126,7 @@ def estimate(
             blocks = over_stretches(blockwise, problem, current, expansions, normals)
             return windowed(*(x.reshape(-1, *x.shape[2:]) for x in blocks), cubic, window)  # type: ignore[call-arg]
         sums, squares = over_stretches(whole_series, problem, current, expansions, normals)
-        return published(options.estimator, sums.sum(0), squares.sum(0) - spread)
+        return published(options.estimator, sums.sum(0), squares.sum(0) - whole)
 
     average = None
     if normals is not None:
@@ -148,9 +148,3 @@ def _if_asked(asked: Array, simulate: Any, otherwise: Array) -> Average:
     shapes = simulate.eval_shape()
     blank = jax.tree.map(lambda x: jnp.zeros(x.shape), shapes)._replace(value=otherwise)
     return lax.cond(asked, simulate, lambda: blank)
-
-
-def monte_carlo_error(average: Average) -> Array:
-    """The root mean squared error due to simulation, bias included."""
-    groups = len(average.influence)
-    return ((average.influence**2).sum() / (groups * (groups - 1)) + average.bias**2) ** 0.5

@@ -27,7 +27,7 @@ class Average(NamedTuple):
 def whole_series(stretch: Stretch) -> tuple[Array, Array]:
     """A stretch's share of each path's log weight, and of its sum of squares."""
     parts, length = stretch.log_weights(), len(stretch.deviation)
-    return block_sums(parts, length)[:, 0], block_sums([x * x for x in parts], length)[:, 0]
+    return block_sums(parts, length)[0], block_sums(jax.tree.map(jnp.square, parts), length)[0]
 
 
 def least_squares(

@@ -14,10 +14,10 @@ from ..models._terms import Integral
 from ._approximation import Approximation, approximate
 from ._rules import Rule, first_sites
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-6
 MAX_ITERATIONS = 300
 # Where rounding error stops progress, a residual this small still counts as converged.
-_GOOD_ENOUGH = 1e-5
+_GOOD_ENOUGH = 1e-4
 _PATIENCE = 4
 _SHORTEST_STEP = 1e-7
 
@@ -163,7 +163,7 @@ def _at_solution_jvp(parallel: bool, primals: tuple, tangents: tuple) -> tuple:
     def resistance(change: AllSites) -> AllSites:
         return jax.tree.map(lax.neg, linear(still, _restore(current.marginals, change))[0])
 
-    solve = functools.partial(_solve_linear, tolerance)
+    solve = functools.partial(_solve_linear, 10 * tolerance)
     change = lax.custom_linear_solve(resistance, push, solve, solve)
     return current, linear(tangents[1], _restore(current.marginals, change))[1]
 

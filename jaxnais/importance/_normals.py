@@ -1,10 +1,8 @@
 """The common random numbers, and their antithetic multiples."""
 
-from typing import NamedTuple
-
+import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jax.scipy.special import gammainc, gammaincc, gammaln
 from jaxtyping import Array, Float, Float32
@@ -14,15 +12,30 @@ from ..models._data import CHUNK, random_key
 from ..models._limits import check_size
 
 
-class Normals(NamedTuple):
-    """Standard normals for each group of paths. Path (a, g) is group g's times multiples[a, g].
+class Normals(eqx.Module):
+    """Standard normals for each group of paths.
+
+    A group's paths are its draw, the mirror image if `mirrored`, and both again times `rescale`.
 
     Single precision halves their memory and cost; all arithmetic on them is in double precision.
     """
 
     first: Float32[Array, "initial group"]
     rest: Float32[Array, "time shock group"]
-    multiples: Float[Array, "antithetic #group"]
+    rescale: Float[Array, " group"] | None
+    mirrored: bool = eqx.field(static=True)
+
+    def scaled(self, x: Float[Array, "*batch group"]) -> list[Array]:
+        """Deviations at each scale."""
+        return (
+            [x]
+            if self.rescale is None
+            else [x, x * self.rescale.reshape((1,) * (x.ndim - 1) + (-1,))]
+        )
+
+    def paths(self, x: Float[Array, "*batch group"]) -> list[Array]:
+        """Every antithetic version of deviations."""
+        return [y for z in self.scaled(x) for y in ((z, -z) if self.mirrored else (z,))]
 
 
 def draw_normals(
@@ -39,14 +52,11 @@ def draw_normals(
     drawn = lax.map(chunk, jnp.arange(size // CHUNK + 1))
     first, rest = drawn[0, :initial], drawn[1:, : CHUNK * shocks].reshape(size, shocks, groups)
     if antithetics != "scale":
-        return Normals(
-            first, rest, jnp.asarray(np.array([[1.0], [-1.0]])[: 1 + (antithetics == "location")])
-        )
+        return Normals(first, rest, None, antithetics == "location")
     used = (jnp.arange(size) < length - 1)[:, None, None]
     norm = (first.astype(float) ** 2).sum(0) + (used * rest.astype(float) ** 2).sum((0, 1))
     ratio = jnp.sqrt(mirror_chi_square(norm, initial + shocks * (length - 1.0)) / norm)
-    one = jnp.ones_like(ratio)
-    return Normals(first, rest, jnp.stack([one, -one, ratio, -ratio]))
+    return Normals(first, rest, ratio, True)
 
 
 def mirror_chi_square(value: Float[Array, " group"], degrees: Array) -> Float[Array, " group"]:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 from ..models._limits import MAX_DRAWS, MAX_NODES
+from ._windows import BLOCK
 
 
 class Method(NamedTuple):
@@ -104,3 +106,15 @@ def make_options(
         raise ValueError(f"draws must be 0, or at least {MIN_GROUPS * size} for method={method!r}.")
     parallel = engine == "parallel" or (engine == "auto" and jax.default_backend() != "cpu")
     return Options(method, draws, nodes, antithetics, bool(weighted), bool(reuse_draws), parallel)
+
+
+def check_window(window: Any, options: Options) -> Any:
+    if window is None:
+        return None
+    if options.method != "auto":
+        raise ValueError("window applies to method='auto' only.")
+    if isinstance(window, jax.core.Tracer):
+        return window
+    if not (np.ndim(window) == 0 and window >= BLOCK):
+        raise ValueError(f"window must be a number of periods, {BLOCK} or more, not {window!r}.")
+    return np.asarray(window, float)

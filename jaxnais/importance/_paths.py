@@ -1,7 +1,7 @@
 """Simulated paths, made and summarised a stretch of time at once so that memory stays bounded."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,31 +27,36 @@ class Stretch(NamedTuple):
     marginals: tuple[Marginal, ...]
     expansions: tuple[Expansion, ...]
     deviation: Float[Array, "time state group"]
-    multiples: Float[Array, "antithetic #group"]
+    normals: Normals
     extra: PyTree
 
-    def _signals(self, term: Term) -> Float[Array, "time series signal group"]:
-        return matmul(term.loading, self.deviation[:, None])
+    def signals(self) -> list[Float[Array, "time series signal group"]]:
+        """Each term's signals less their means, before antithetics."""
+        return [matmul(term.loading, self.deviation[:, None]) for term in self.terms]
 
-    def log_weights(self) -> list[Float[Array, "antithetic time series group"]]:
-        """Each term's log weights, less their means."""
-
-        def path(multiple: Array) -> list[Array]:
-            return [
-                log_weight(
-                    term, sites, marginal.mean, self._signals(term) * multiple[None, None, None]
-                )
-                - expansion.mean[..., None]
-                for term, sites, marginal, expansion in zip(*self[:4], strict=True)
+    def log_weights(self) -> list[list[Float[Array, "time series group"]]]:
+        """For each antithetic version and each term, the log weights less their means."""
+        by_term = [
+            [
+                log_weight(term, sites, marginal.mean, d) - expansion.mean[..., None]
+                for d in self.normals.paths(signal)
             ]
-
-        return jax.vmap(path)(self.multiples)
-
-    def cubic_parts(self, multiple: Any = 1.0) -> list[Float[Array, "time series group"]]:
-        return [
-            cubic(expansion.tensors[3], matmul(marginal.inverse, self._signals(term)) * multiple)
-            for term, _, marginal, expansion in zip(*self[:4], strict=True)
+            for term, sites, marginal, expansion, signal in zip(
+                *self[:4], self.signals(), strict=True
+            )
         ]
+        return [list(parts) for parts in zip(*by_term, strict=True)]
+
+    def cubic_parts(self) -> list[list[Float[Array, "time series group"]]]:
+        """The same for the third-order parts. These are odd, so mirror images are left out."""
+        by_term = [
+            [
+                cubic(expansion.tensors[3], z)
+                for z in self.normals.scaled(matmul(marginal.inverse, signal))
+            ]
+            for marginal, expansion, signal in zip(*self[2:4], self.signals(), strict=True)
+        ]
+        return [list(parts) for parts in zip(*by_term, strict=True)]
 
 
 def over_stretches(
@@ -80,17 +85,23 @@ def over_stretches(
             transition, noise, first, z.astype(float), parallel=posterior.parallel
         )
         terms = tuple(rest.joined(density) for rest, density in zip(rests, densities, strict=True))
-        return last, summarise(Stretch(terms, *local, deviation, normals.multiples, extra))  # type: ignore[call-arg]
+        return last, summarise(Stretch(terms, *local, deviation, normals, extra))  # type: ignore[call-arg]
 
     stretches = jax.tree.map(lambda x: x.reshape(count, len(x) // count, *x.shape[1:]), timed)
     first = matmul(posterior.root, normals.first.astype(float))
     return lax.scan(jax.checkpoint(body, prevent_cse=False), first, stretches)[1]
 
 
-def block_sums(parts: list[Float[Array, "*path time series group"]], length: int) -> Array:
-    """Add up the terms, the series and each `length` periods."""
-    sums = [x.reshape(*x.shape[:-3], -1, length * x.shape[-2], x.shape[-1]).sum(-2) for x in parts]
-    return sum(sums[1:], sums[0])
+def block_sums(
+    paths: list[list[Float[Array, "time series group"]]], length: int
+) -> Float[Array, "block antithetic group"]:
+    """For each antithetic version, add up the terms, the series and each `length` periods."""
+
+    def total(parts: list[Array]) -> Array:
+        sums = [x.reshape(len(x) // length, -1, x.shape[-1]).sum(1) for x in parts]
+        return sum(sums[1:], sums[0])
+
+    return jnp.stack([total(parts) for parts in paths], 1)
 
 
 def smoothstep(x: Array) -> Array:

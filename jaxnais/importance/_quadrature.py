@@ -5,6 +5,8 @@ import itertools
 import math
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -50,16 +52,84 @@ def hermite_product(index: tuple[int, ...], z: Any) -> Any:
     return math.prod(factors[1:], start=factors[0]) if factors else np.ones_like(z[0])
 
 
+def linear_in_nodes(
+    matrix: Float[Array, "*batch signal"], z: Float[np.ndarray, "signal node"]
+) -> Float[Array, "node *batch"]:
+    """matrix z at every node."""
+    shape = (-1,) + (1,) * (matrix.ndim - 1)
+    parts = [row.reshape(shape) * matrix[None, ..., i] for i, row in enumerate(z)]
+    return sum(parts[1:], parts[0])
+
+
 def coefficients(
-    values: Float[Array, "*batch node"], grid: Grid, orders: tuple[int, ...]
+    values: Float[Array, "node *batch"], grid: Grid, orders: tuple[int, ...]
 ) -> list[Array]:
     """E[f He_k(z)] for each order k, as a tensor with k signal axes, from f at the nodes."""
-    signals = len(grid.points)
-    indices = [i for k in orders for i in itertools.product(range(signals), repeat=k)]
-    basis = np.stack([hermite_product(i, grid.points) * grid.weights for i in indices], axis=1)
-    flat = values.reshape(-1, len(basis)) @ basis
-    edges = np.cumsum([0, *(signals**k for k in orders)])
+    return _unpack(_project(_basis(grid, orders), values), len(grid.points), orders)
+
+
+def _basis(grid: Grid, orders: tuple[int, ...]) -> Float[np.ndarray, "element node"]:
+    indices = [i for k in orders for i in itertools.product(range(len(grid.points)), repeat=k)]
+    return np.stack([hermite_product(i, grid.points) * grid.weights for i in indices])
+
+
+def _project(basis: np.ndarray, values: Float[Array, "node *batch"]) -> list[Array]:
+    """One array for each row of the basis: XLA is slow to sum along a short first axis."""
+    rows = jax.lax.split(basis @ values.reshape(len(values), -1), (1,) * len(basis))
+    return [row.reshape(values.shape[1:]) for row in rows]
+
+
+def _unpack(rows: list[Array], signals: int, orders: tuple[int, ...]) -> list[Array]:
+    remaining = iter(rows)
     return [
-        flat[:, a:b].reshape(*values.shape[:-1], *(signals,) * k)
-        for k, a, b in zip(orders, edges, edges[1:], strict=False)
+        jnp.stack([next(remaining) for _ in range(signals**k)], -1).reshape(
+            *rows[0].shape, *(signals,) * k
+        )
+        for k in orders
     ]
+
+
+def density_coefficients(
+    term: Term,
+    mean: Float[Array, "time series signal"],
+    root: Float[Array, "time series signal signal"],
+    grid: Grid,
+    orders: tuple[int, ...],
+) -> list[Array]:
+    """`coefficients` of the log density at mean + root z.
+
+    Its derivative sums over the nodes once, so that an adjoint iteration never visits them.
+    """
+    basis = _basis(grid, orders)
+    signals = len(grid.points)
+
+    def nodes(mean: Array, root: Array) -> Array:
+        return mean[None] + linear_in_nodes(root, grid.points)
+
+    @jax.custom_jvp
+    def project(inputs: tuple, term: Term, mean: Array, root: Array) -> list[Array]:
+        return _project(basis, term.on_nodes(nodes(mean, root), inputs))
+
+    @project.defjvp
+    def project_jvp(primals: tuple, tangents: tuple) -> tuple[list[Array], list[Array]]:
+        (inputs, term, mean, root), (d_inputs, _, d_mean, d_root) = primals, tangents
+        values, (by_input, by_signal) = term.slopes_on_nodes(nodes(mean, root), inputs)
+        pairs = []
+        for slope, move in zip(*map(jax.tree.leaves, (by_input, d_inputs)), strict=True):
+            if move.dtype != jax.dtypes.float0:
+                pairs.append((_project(basis, slope), move))
+        for i in range(signals):
+            # theta[i] moves with its mean and, the root being triangular, with z[0] to z[i].
+            chain = np.concatenate([basis, *(z[None] * basis for z in grid.points[: i + 1])])
+            rows = _project(chain, by_signal[..., i])
+            moves = [d_mean[..., i], *(d_root[..., i, j] for j in range(i + 1))]
+            pairs += [(rows[j * len(basis) :], move) for j, move in enumerate(moves)]
+        products = [[_inner(rows[k], move) for rows, move in pairs] for k in range(len(basis))]
+        return _project(basis, values), [sum(parts[1:], parts[0]) for parts in products]
+
+    return _unpack(project(term.inputs, term, mean, root), signals, orders)
+
+
+def _inner(slope: Float[Array, "time series *own"], move: Array) -> Float[Array, "time series"]:
+    product = slope * (move if move.ndim == slope.ndim else move[None])
+    return product if product.ndim == 2 else product.reshape(*product.shape[:2], -1).sum(-1)

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..gaussian import Sites, matvec
+from ..gaussian import Sites, matmul, matvec
 from ..models._terms import Integral, Term
 from ._approximation import Approximation
-from ._quadrature import coefficients, grid_for
+from ._quadrature import density_coefficients, grid_for
 from ._regression import regress
 
 Proposal: TypeAlias = tuple[tuple[Sites, ...], Float[Array, ""]]
@@ -25,7 +25,7 @@ Rule: TypeAlias = Callable[[Integral, Approximation], Proposal]
 
 def taylor(term: Term, theta: Float[Array, "time series signal"]) -> tuple[Array, Sites]:
     """The total log density at theta, and the sites that match its first two derivatives there."""
-    total = jax.value_and_grad(lambda theta: term.log_density(theta[..., None]).sum())
+    total = jax.value_and_grad(lambda theta: term.log_density(theta).sum())
 
     def column(direction: Array) -> tuple[tuple[Array, Array], Array]:
         both, (_, change) = jax.jvp(total, (theta,), (jnp.broadcast_to(direction, theta.shape),))
@@ -76,13 +76,14 @@ class Quadrature(eqx.Module):
             integral.terms, current.sites, current.marginals, strict=True
         ):
             grid, old = grid_for(term, self.nodes), marginal.standardise(sites)
-            values = term.log_density(marginal.at(grid.points))
-            mean, first, second = coefficients(values, grid, (0, 1, 2))
-            merit += mean.sum() + 0.5 * (old.curvature * np.eye(len(grid.points))[None, None]).sum()
             if self.weighted:
                 z = jnp.asarray(grid.points[None, None])
+                values = term.on_paths(marginal.mean[..., None] + matmul(marginal.root, z))
                 targets.append(regress(values, z, np.log(grid.weights), old))
-            else:
-                targets.append(Sites(first, -second))
+                continue
+            mean, first, second = density_coefficients(term, *marginal[:2], grid, (0, 1, 2))
+            targets.append(Sites(first, -second))
+            trace = sum(old.curvature[..., i, i] for i in range(len(grid.points)))
+            merit += (mean + trace / 2).sum()
         # The weighted fixed point lies off the bound's maximum, so the bound cannot steer to it.
         return tuple(targets), 0 * merit if self.weighted else merit

@@ -21,6 +21,7 @@ from ._expansion import Expansion
 # Above this many states a third-order tensor costs more than a band of lags, for one signal.
 _TENSOR_STATES = 5
 _BAND = 128
+ORDERS = (3, 4, 5, 6, 7, 8)
 
 
 class Variance(NamedTuple):
@@ -33,11 +34,8 @@ def _banded(integral: Integral) -> bool:
     return single and len(integral.system.mean) > _TENSOR_STATES
 
 
-def hermite_orders(integral: Integral) -> tuple[int, ...]:
-    """The orders whose covariances across time are summed. The rest count at lag 0 only."""
-    states = len(integral.system.mean)
-    if states == 1 or _banded(integral):
-        return (3, 4, 5, 6)
+def _crossed_orders(states: int) -> tuple[int, ...]:
+    """The orders that get a tensor recursion. The others count at lag 0 only."""
     return (3, 4) if states <= 2 else (3,)
 
 
@@ -63,9 +61,10 @@ def _by_recursion(
     reads: dict[int, Array] = {}
     writes: dict[int, Array] = {}
     for pair, expansion in zip(directions, expansions, strict=True):
-        for k, tensor in expansion.tensors.items():
+        for k in expansion.tensors.keys() & _crossed_orders(posterior.mean.shape[1]):
             for totals, matrix in zip((reads, writes), pair, strict=True):
-                totals[k] = totals.get(k, 0.0) + _transform(transpose(matrix), tensor, k).sum(1)
+                moved = _transform(transpose(matrix), expansion.tensors[k], k)
+                totals[k] = totals.get(k, 0.0) + moved.sum(1)
 
     def act(G: Array, tensors: dict[int, Array]) -> dict[int, Array]:
         return {k: _transform(G, tensor, k) for k, tensor in tensors.items()}
@@ -78,6 +77,37 @@ def _by_recursion(
         k: (reads[k] * (2 * jnp.concatenate([before[k][1:], last[k][None]]) - writes[k])).sum()
         for k in reads
     }
+
+
+def _one_state(
+    posterior: Posterior, directions: list[tuple[Array, Array]], expansions: tuple[Expansion, ...]
+) -> dict[int, Array]:
+    """With one state, every signal has correlation +-1 with it, and all orders share one loop."""
+    orders = sorted({k for expansion in expansions for k in expansion.tensors})
+
+    def powers(x: Array) -> Array:
+        return jnp.stack([x**k for k in orders], -1)
+
+    read, write = (
+        sum(
+            (
+                powers(pair[i][:, :, 0, 0])
+                * jnp.stack([x.reshape(x.shape[:2]) for x in e.tensors.values()], -1)
+            ).sum(1)
+            for pair, e in zip(directions, expansions, strict=True)
+        )
+        for i in (0, 1)
+    )
+    assert isinstance(write, jax.Array)
+    decay = powers(posterior.transition[:, 0, 0])
+    earlier, _ = propagate(
+        lambda G, x: powers(G[0, 0]) * x,
+        posterior.transition,
+        decay * write,
+        jnp.zeros(len(orders)),
+        parallel=posterior.parallel,
+    )
+    return dict(zip(orders, (read * (write + 2 * earlier)).sum(0), strict=True))
 
 
 def _by_band(
@@ -105,12 +135,17 @@ def variance(
     directions = _directions(integral, current)
     if _banded(integral):
         sums = _by_band(current.posterior, *directions[0], expansions[0])
+    elif len(integral.system.mean) == 1 and all(len(term.order) == 1 for term in integral.terms):
+        sums = _one_state(current.posterior, directions, expansions)
     else:
         sums = _by_recursion(current.posterior, directions, expansions)
     whole = sum((total / math.factorial(k) for k, total in sums.items()), jnp.zeros(()))
     for expansion in expansions:
-        counted = sum((x**2).sum() / math.factorial(k) for k, x in expansion.tensors.items())
-        whole += expansion.variance.sum() - counted
+        own = {k: (x**2).sum() / math.factorial(k) for k, x in expansion.tensors.items()}
+        if expansion.variance is None:
+            whole += sum(own[k] for k in own if k not in sums)
+        else:
+            whole += expansion.variance.sum() - sum(own[k] for k in own if k in sums)
     return Variance(whole, sums[3] / 6)
 
 

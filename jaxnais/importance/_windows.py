@@ -5,7 +5,6 @@ log weight before block k. The smoothed signal forgets, so U needs only its last
 term then has bounded noise, and the total variance grows linearly with the length of the series.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
@@ -26,13 +25,7 @@ def choose_window(memory: Float[Array, ""]) -> Float[Array, ""]:
 
 def blockwise(stretch: Stretch) -> tuple[Array, Array]:
     """Each block's log weight for every path, and its third-order part for every group."""
-    if len(stretch.multiples) <= 2:
-        # The part is odd, and enters through products only, so a path's mirror image adds nothing.
-        third = block_sums(stretch.cubic_parts(), BLOCK)[None]
-    else:
-        multiples = stretch.multiples[::2, None, None, None]
-        third = block_sums(jax.vmap(stretch.cubic_parts)(multiples), BLOCK)
-    return block_sums(stretch.log_weights(), BLOCK).swapaxes(0, 1), third.swapaxes(0, 1)
+    return block_sums(stretch.log_weights(), BLOCK), block_sums(stretch.cubic_parts(), BLOCK)
 
 
 def trailing(blocks: Float[Array, "block *path"], window: Float[Array, ""]) -> Array:

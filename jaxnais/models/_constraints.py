@@ -34,6 +34,10 @@ class Constraint:
     def holds(self, value: Float[ArrayLike, "*shape"]) -> Bool[ArrayLike, "..."]:
         raise NotImplementedError
 
+    def marginal(self, element: int, size: int) -> "Interval":
+        """The range of one element, whatever the others are."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class Interval(Constraint):
@@ -66,6 +70,9 @@ class Interval(Constraint):
     def holds(self, value: Values) -> Values:
         above = value >= self.lower if self.closed else value > self.lower
         return above & (value < self.upper)
+
+    def marginal(self, element: int, size: int) -> "Interval":
+        return self
 
     def __str__(self) -> str:
         if not self.bounded:
@@ -107,6 +114,10 @@ class Stationary(Constraint):
     def holds(self, value: Values) -> Values:
         return (abs(self._partial(value)) < 1).all()
 
+    def marginal(self, element: int, size: int) -> Interval:
+        bound = math.comb(size, element + 1)
+        return Interval(-bound, bound)
+
     def __str__(self) -> str:
         return "stationary" if self.sign > 0 else "invertible"
 
@@ -143,6 +154,9 @@ class Correlation(Constraint):
 
     def holds(self, value: Values) -> Values:
         return namespace(value).linalg.eigvalsh(correlation_matrix(value))[0] > 0
+
+    def marginal(self, element: int, size: int) -> Interval:
+        return Interval(-1.0, 1.0)
 
     def __str__(self) -> str:
         return "a positive definite correlation matrix"

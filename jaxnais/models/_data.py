@@ -61,9 +61,12 @@ def observe(
     exposure: Any = None,
     trials: Any = None,
     *,
-    allow_all_missing: bool = False,
+    addition: bool = False,
 ) -> tuple[Model, Observations]:
-    """Check data against a model, and give the model the data's names."""
+    """Check data against a model, and give the model the data's names.
+
+    An `addition` to earlier data may be constant, or all missing.
+    """
     require_x64()
     if not isinstance(model, Model):
         raise TypeError(f"The first argument must be a Model, not {type(model).__name__}.")
@@ -76,7 +79,7 @@ def observe(
     check_periods(model, length)
     covariate = covariates(model, exposure, trials, length, table.index)
     if not is_traced((table.values, covariate)):
-        _check_values(model, table, covariate, allow_all_missing)
+        _check_values(model, table, covariate, addition)
     return model, Observations(table.values, covariate, design, table.index, table.columns)
 
 
@@ -116,14 +119,12 @@ def _match_series(model: Model, table: Table) -> tuple[tuple[str, ...], Table]:
     return model.series, table._replace(values=table.values[:, order], columns=model.series)
 
 
-def _check_values(
-    model: Model, table: Table, covariate: np.ndarray, allow_all_missing: bool
-) -> None:
+def _check_values(model: Model, table: Table, covariate: np.ndarray, addition: bool) -> None:
     for i, (family, columns) in enumerate(zip(model._families, column_slices(model), strict=True)):
         y, extra, support = table.values[:, columns], covariate[:, i], SUPPORTS[family.support]
         name = f"y's series {model.series[i]!r}" if model.series else "y"
         seen = ~np.isnan(y).any(1)
-        if not seen.any() and not allow_all_missing:
+        if not seen.any() and not addition:
             raise ValueError(f"Every value of {name} is missing.")
         _check_covariate(family.covariate, extra, seen, table.index)
         bad = seen[:, None] & ~support.holds(y, extra[:, None])
@@ -131,6 +132,11 @@ def _check_values(
             raise ValueError(
                 f"For {type(family).__name__}, {name} must be {support.expected}, but is "
                 f"{y[bad][0]:g} at {position(bad.any(1), table.index)}. {support.remedy}"
+            )
+        values = y[seen]
+        if not (support.discrete or addition) and len(values) > 2 and (values == values[0]).all():
+            raise ValueError(
+                f"{name} is constant, at {values[0, 0]:g}, so it has no variation to model."
             )
 
 

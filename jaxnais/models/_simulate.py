@@ -3,12 +3,12 @@
 import numbers
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from .._compile import compiled
 from .._config import require_x64
 from ..gaussian import matmul, matvec
 from ._data import as_key, check_known, check_periods, column_slices, padded_length, random_key
@@ -95,7 +95,7 @@ def state_signals(model: Model) -> np.ndarray:
     return np.array([i for f, s in pairs for i in range(s.start, s.stop - has_leverage(f))])
 
 
-@eqx.filter_jit
+@compiled
 def _simulate(model: Model, X: Array | None, covariate: Array, words: Array) -> Simulation:
     length = len(covariate)
     layout = lay_out(model, X, length)

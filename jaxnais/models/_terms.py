@@ -1,5 +1,6 @@
 """A model and its data as one integral: a Gaussian system times densities of its signals."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -39,17 +40,39 @@ class Term(eqx.Module):
         """Whether the density is itself a Gaussian site."""
         return type(self.density) is Gaussian
 
-    def log_density(
+    @property
+    def inputs(self) -> tuple[Any, Any]:
+        """All that the density depends on, besides its signal."""
+        return self.density, self.prepared
+
+    def _point(self, inputs: tuple[Any, Any], theta: Float[Array, " signal"], seen: Array) -> Array:
+        own = theta[0] if len(self.order) == 1 else jnp.stack([theta[i] for i in self.order])
+        return jnp.where(seen, inputs[0]._log_density(inputs[1], own), 0.0)
+
+    def log_density(self, theta: Float[Array, "time series signal"]) -> Float[Array, "time series"]:
+        return _everywhere(self._point)(self.inputs, theta, self.observed)
+
+    def on_paths(
         self, theta: Float[Array, "time series signal draw"]
     ) -> Float[Array, "time series draw"]:
-        def point(density: Any, prepared: Any, theta: Array) -> Array:
-            if len(self.order) == 1:
-                return density._log_density(prepared, theta[0])
-            return density._log_density(prepared, jnp.stack([theta[i] for i in self.order]))
+        return _everywhere(jax.vmap(self._point, (None, 1, None)))(
+            self.inputs, theta, self.observed
+        )
 
-        draws = jax.vmap(point, (None, None, 1))
-        values = jax.vmap(jax.vmap(draws), (None, 0, 0))(self.density, self.prepared, theta)
-        return jnp.where(self.observed[..., None], values, 0.0)
+    def on_nodes(
+        self, theta: Float[Array, "node time series signal"], inputs: Any = None
+    ) -> Float[Array, "node time series"]:
+        """The same with the nodes first: there are too few of them to fill the CPU's vectors."""
+        return jax.vmap(_everywhere(self._point), (None, 0, None))(
+            inputs or self.inputs, theta, self.observed
+        )
+
+    def slopes_on_nodes(
+        self, theta: Float[Array, "node time series signal"], inputs: Any
+    ) -> tuple[Array, tuple]:
+        """`on_nodes`, and its derivatives at each node in the inputs and in theta."""
+        slopes = _everywhere(jax.value_and_grad(self._point, (0, 1), allow_int=True))
+        return jax.vmap(slopes, (None, 0, None))(inputs, theta, self.observed)
 
     def split(self) -> tuple[Any, "Term"]:
         """The density, and the rest, all of whose arrays have time as their first axis."""
@@ -58,6 +81,10 @@ class Term(eqx.Module):
     def joined(self, density: Any) -> "Term":
         rest = (self.prepared, self.observed, self.offset, self.loading, self.guess, self.order)
         return Term(density, *rest)
+
+
+def _everywhere(point: Callable) -> Callable:
+    return jax.vmap(jax.vmap(point), ((None, 0), 0, 0))
 
 
 class Integral(NamedTuple):

@@ -33,6 +33,8 @@ class Component(Parameterised):
     _kind: ClassVar[str | None] = None
     # True if the component feeds several signals at once.
     _wide: ClassVar[bool] = False
+    # True if it is known to have neither diffuse states nor regressors.
+    _stationary: ClassVar[bool] = False
 
     def matrices(self, X: Float[Array, "time regressor"] | None) -> Matrices:
         """The system matrices, given the regressors if there are any."""

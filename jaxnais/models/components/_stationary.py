@@ -16,7 +16,11 @@ from ._base import Clues, Component
 from ._block import Block, Context, fixed_block
 
 
-class AR1(Component):
+class _Stationary(Component):
+    _stationary = True
+
+
+class AR1(_Stationary):
     """x[t + 1] = phi x[t] + sigma eta[t]."""
 
     phi: Parameter = parameter(-1.0, 1.0, start=0.9)
@@ -31,7 +35,7 @@ class AR1(Component):
         return {"phi": phi, "sigma": clues.sd * np.sqrt(1 - phi**2)}
 
 
-class WhiteNoise(Component):
+class WhiteNoise(_Stationary):
     """Independent normal effects, such as overdispersion in counts."""
 
     sigma: Parameter = standard_deviation(0.3)
@@ -43,7 +47,7 @@ class WhiteNoise(Component):
         return fixed_block([1.0], [[0.0]], sigma, sigma)
 
 
-class Cycle(Component):
+class Cycle(_Stationary):
     """A damped stochastic wave of `period` steps."""
 
     period: Parameter = parameter(lower=2.0)
@@ -66,7 +70,7 @@ class Cycle(Component):
         return {"period": 1 / frequency[np.argmax(power)] if power.any() else 10.0}
 
 
-class ARMA(Component):
+class ARMA(_Stationary):
     """x[t] = sum of ar[i] x[t - i], plus e[t], plus sum of ma[j] e[t - j]; e has SD `sigma`."""
 
     p: int = eqx.field(static=True, converter=operator.index)
@@ -104,7 +108,7 @@ class ARMA(Component):
         return {"ar": first * np.eye(1, self.p)[0], "ma": 0.1 * np.eye(1, self.q)[0]}
 
 
-class LongMemory(Component):
+class LongMemory(_Stationary):
     """Fractionally integrated noise (1 - L)^-d sigma eta, approximated by a sum of AR(1)s.
 
     Its autocovariance is a mixture of phi^lag over phi. The trapezoid rule in logit(phi) turns that

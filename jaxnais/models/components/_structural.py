@@ -17,6 +17,8 @@ class Constant(Component):
 
     value: Parameter = parameter(units="signal")
 
+    _stationary = True
+
     def _name(self, field: str, prefix: str) -> str:
         return prefix[:-1]
 

@@ -142,7 +142,9 @@ class Family(Parameterised):
             return trials[jnp.argmax(jax.lax.map(total, trials))], None
 
         theta, _ = jax.lax.scan(improve, jnp.zeros(count), jnp.arange(6 * count))
-        return jnp.broadcast_to(theta if count > 1 else theta[0], y.shape[:1] + (count,) * (count > 1))
+        return jnp.broadcast_to(
+            theta if count > 1 else theta[0], y.shape[:1] + (count,) * (count > 1)
+        )
 
     def _start(self, y: Float[np.ndarray, "observed *column"]) -> dict[str, float]:
         """Starting values, by field, where the data suggest better than the declared ones."""

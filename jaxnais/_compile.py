@@ -1,0 +1,90 @@
+"""Compiling the package's own entry points: tuned options, and the cache on disk."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+
+# These programs are hundreds of small kernels. Library sums, tree-shaped sums and splitting one
+# kernel over threads all cost more than they save, and the older emitters compile twice as fast.
+_CPU_OPTIONS = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_use_fusion_emitters": False,
+}
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    """The tuning options that this release of XLA knows."""
+    if jax.default_backend() != "cpu":
+        return {}
+    options = dict(_CPU_OPTIONS)
+    probe = jax.jit(lambda: ()).lower()
+    while options:
+        try:
+            probe.compile(options)
+            break
+        except jax.errors.JaxRuntimeError as error:
+            options = (
+                {k: v for k, v in options.items() if k not in str(error)}
+                if any(k in str(error) for k in options)
+                else {}
+            )
+    return options
+
+
+def _staged() -> bool:
+    """Whether an outer `jit` is tracing, which then chooses the compiler's options itself."""
+    return isinstance(jax.lax.stop_gradient(jax.device_put(0.0)), jax.core.Tracer)
+
+
+def compiled(function: Callable) -> Callable:
+    """Like `jax.jit`, with every argument that is not an array static."""
+
+    def run(arrays: Any, rest: tuple) -> Any:
+        leaves, structure = rest
+        args, kwargs = structure.unflatten(
+            a if b is None else b for a, b in zip(arrays, leaves, strict=True)
+        )
+        return function(*args, **kwargs)
+
+    run.__name__ = function.__name__
+    nested = jax.jit(run, static_argnums=1)
+    tuned = functools.cache(lambda: jax.jit(run, static_argnums=1, compiler_options=_options()))
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        leaves, structure = jax.tree.flatten((args, kwargs))
+        arrays = [x if eqx.is_array(x) else None for x in leaves]
+        rest = tuple(None if eqx.is_array(x) else x for x in leaves)
+        return (nested if _staged() else tuned())(arrays, (rest, structure))
+
+    return call
+
+
+def enable_cache(directory: str | os.PathLike | None = None) -> Path:
+    """Keep compiled code on disk, so that later processes start faster. Returns the folder.
+
+    The default is `jaxnais` in the user's cache folder. Call it before the first computation. JAX
+    runs what it finds in the folder, so it must not be one that others can write to.
+    """
+    if directory is None:
+        usual = Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
+        base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
+        directory = Path(base) / "jaxnais"
+    folder = Path(directory).expanduser()
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    from jax.experimental.compilation_cache import compilation_cache
+
+    compilation_cache.reset_cache()
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    return folder

@@ -1,0 +1,103 @@
+"""Two JAX primitives that keep small-matrix code quick to trace and safe to fuse.
+
+Before JAX 0.12, a loop marked for fusion fails to compile if it holds a library product, or a sum
+over 4096 elements or more. Under `vmap` and `grad`, ordinary code cannot know its final shapes; a
+primitive sees them when it is lowered, and picks a form that compiles.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jaxtyping import Array, ArrayLike, Float, PyTree
+
+# Up to this size, plain arithmetic beats a library product, and loops are fused.
+SMALL = 16
+_ALWAYS_UNROLLED = 4
+_LARGEST_FUSED_SUM = 4095
+
+
+def transpose(a: Float[Array, "*batch i j"]) -> Float[Array, "*batch j i"]:
+    *batch, rows, columns = a.shape
+    if rows == 1 or columns == 1:
+        return a if rows == columns else lax.reshape(a, (*batch, columns, rows))
+    return lax.transpose(a, (*range(a.ndim - 2), a.ndim - 1, a.ndim - 2))
+
+
+def _product(a: Array, b: Array) -> Array:
+    *batch, rows, inner = a.shape
+    columns = b.shape[-1]
+    if inner == 0 or (inner > SMALL and min(rows, columns) > 1):
+        return jnp.matmul(a, b)
+    size = math.prod(batch) * rows * inner * columns
+    if inner > SMALL or (inner > _ALWAYS_UNROLLED and size <= _LARGEST_FUSED_SUM):
+        return (a[..., None] * b[..., None, :, :]).sum(-2)
+    terms = [
+        lax.mul(lax.slice_in_dim(a, k, k + 1, axis=-1), lax.slice_in_dim(b, k, k + 1, axis=-2))
+        for k in range(inner)
+    ]
+    return sum(terms[1:], terms[0])
+
+
+def _batch_all(values: Sequence[Array], axes: Sequence[int | None]) -> list[Array]:
+    pairs = list(zip(values, axes, strict=True))
+    size = next(x.shape[axis] for x, axis in pairs if axis is not None)
+    return [
+        lax.broadcast(x, (size,)) if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in pairs
+    ]
+
+
+_matmul_p = Primitive("jaxnais_matmul")
+_matmul_p.def_impl(jax.jit(_product))
+_matmul_p.def_abstract_eval(
+    lambda a, b: a.update(shape=(*a.shape[:-1], b.shape[-1]), weak_type=False)
+)
+mlir.register_lowering(_matmul_p, mlir.lower_fun(_product, multiple_results=False))
+batching.primitive_batchers[_matmul_p] = lambda xs, axes: (_matmul_p.bind(*_batch_all(xs, axes)), 0)
+ad.defbilinear(
+    _matmul_p,
+    lambda cotangent, _, b: _matmul_p.bind(cotangent, transpose(b)),
+    lambda cotangent, a, _: _matmul_p.bind(transpose(a), cotangent),
+)
+
+
+def matmul(a: Float[ArrayLike, "*#batch i k"], b: Float[ArrayLike, "*#batch k j"]) -> Array:
+    """The product of two stacks of float64 matrices that have the same number of axes."""
+    a, b = jnp.asarray(a), jnp.asarray(b)
+    if a.ndim != b.ndim or a.shape[-1] != b.shape[-2]:
+        raise ValueError(f"Cannot multiply shapes {a.shape} and {b.shape}.")
+    if a.shape[:-2] != b.shape[:-2]:
+        batch = lax.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+        a, b = (jnp.broadcast_to(x, batch + x.shape[-2:]) for x in (a, b))
+    if a.shape[-2:] == b.shape[-2:] == (1, 1):
+        return lax.mul(a, b)
+    return _matmul_p.bind(a, b)
+
+
+_tie_p = Primitive("jaxnais_tie")
+_tie_p.def_impl(lambda x, witness: x)
+_tie_p.def_abstract_eval(lambda x, witness: x)
+mlir.register_lowering(_tie_p, lambda context, x, witness: [x])
+ad.defjvp(_tie_p, lambda tangent, _, witness: _tie_p.bind(tangent, witness), None)
+ad.primitive_transposes[_tie_p] = lambda cotangent, *_: [cotangent, None]
+
+
+def _batch_tie(values: Sequence[Array], axes: Sequence[int | None]) -> tuple[Any, int]:
+    return _tie_p.bind(*_batch_all(values, axes)), 0
+
+
+batching.primitive_batchers[_tie_p] = _batch_tie
+
+
+def tie(tree: PyTree, witness: Array) -> PyTree:
+    """The same arrays, batched by any `vmap` that batches `witness`.
+
+    A loop's input that a whole batch shares would otherwise sum its gradient inside the loop.
+    """
+    witness = lax.stop_gradient(witness)
+    return jax.tree.map(lambda x: _tie_p.bind(x, witness), tree)

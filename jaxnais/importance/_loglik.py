@@ -1,0 +1,85 @@
+"""The public log-likelihood."""
+
+import warnings
+from typing import Any
+
+import jax
+from jaxtyping import Array, Float
+
+from .._compile import compiled
+from .._config import ConvergenceWarning, WeightWarning
+from ..models._data import Data, as_key, observe, pad
+from ..models._identification import check_identified
+from ..models._model import Model
+from ..models._parameters import is_traced
+from ._estimate import Tuning, estimate, normals_for
+from ._estimators import Average
+from ._options import Options, check_window, make_options
+from ._trust import weight_doubt
+
+NO_APPROXIMATION = (
+    "No Gaussian approximation was found. The likelihood may be infinite, as it is for all-zero "
+    "counts with a diffuse level, or the parameters may be very far from the data."
+)
+
+
+@compiled
+def _loglik(
+    model: Model, data: Data, words: Array, window: Array | None, options: Options
+) -> tuple[Float[Array, ""], Average | None]:
+    normals = normals_for(model, data, words, options)
+    found = estimate(model, data, normals, options, Tuning(window=window))
+    return found.value, jax.lax.stop_gradient(found.average)
+
+
+def loglik(
+    model: Model,
+    y: Any,
+    *,
+    method: str = "auto",
+    draws: int = 200,
+    key: Any = 0,
+    nodes: int = 20,
+    X: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
+    antithetics: str | None = None,
+    weighted: bool = False,
+    reuse_draws: bool = True,
+    window: Any = None,
+    engine: str = "auto",
+) -> Float[Array, ""]:
+    """The log-likelihood of a model whose parameters are all given, with every constant.
+
+    It works under `jit`, `vmap`, `grad`, `jvp` and `hessian`, where a failure gives NaN.
+
+    Args:
+        model: The model.
+        y: The observations, with time down the rows. NaN is missing.
+        method: "auto", "laplace", "spdk", "eis", "meis", "nais", "nais_c", "nais_cc", "nais_cc_ols"
+            or "particle".
+        draws: Paths to simulate, antithetic ones included; 0 gives a deterministic approximation.
+        key: An integer or a JAX key. One key gives the same random numbers at all parameters.
+        nodes: Gauss-Hermite nodes.
+        X: Regressors, a row a period.
+        exposure: What multiplies the mean of counts.
+        trials: The binomial's number of trials.
+        antithetics: "none", "location", or "scale" for both; by default the method's own.
+        weighted: Weight the regressions by the importance weights.
+        reuse_draws: For "eis" and "meis", estimate from the draws that fitted the sampler.
+        window: For "auto", the periods that each weight looks back; by default from the model.
+        engine: "sequential", "parallel" (in time), or "auto" for sequential on the CPU only.
+    """
+    options = make_options(method, draws, nodes, antithetics, weighted, reuse_draws, engine)
+    model, observations = observe(model, y, X, exposure, trials)
+    model._require_set()
+    data = pad(model, observations)
+    value, average = _loglik(model, data, as_key(key), check_window(window, options), options)
+    if is_traced(value):
+        return value
+    if float(value) != float(value):
+        check_identified(model, data)
+        warnings.warn(f"The log-likelihood is NaN. {NO_APPROXIMATION}", ConvergenceWarning, 2)
+    elif doubt := weight_doubt(average, options):
+        warnings.warn(doubt, WeightWarning, 2)
+    return value

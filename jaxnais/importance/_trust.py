@@ -1,0 +1,35 @@
+"""A cheap check, on the host, of whether an estimate's weights can be trusted."""
+
+import numpy as np
+
+from ._estimators import Average
+from ._options import Options
+
+_LARGEST_ERROR = 0.5
+_SMALLEST_SHARE = 0.05
+
+
+def monte_carlo_error(average: Average) -> float:
+    """The root mean squared error due to simulation, bias included."""
+    influence = np.asarray(average.influence)
+    return float(np.sqrt(influence.var(ddof=1) / len(influence) + float(average.bias) ** 2))
+
+
+def weight_doubt(average: Average | None, options: Options) -> str | None:
+    """What is wrong with the weights, and the remedy; None if they look sound."""
+    if average is None:
+        return None
+    error = monte_carlo_error(average)
+    logs = np.asarray(average.log_weights)
+    weights = np.exp(logs - logs.max(1, keepdims=True))
+    shares = weights.mean(1) ** 2 / (weights**2).mean(1)
+    # Among thousands of sound windows, a few are uneven by chance.
+    share = np.quantile(shares, 0.002, method="lower")
+    if error <= _LARGEST_ERROR and share >= _SMALLEST_SHARE:
+        return None
+    remedy = "more draws" if options.method == "auto" else "method='auto' or more draws"
+    return (
+        f"The importance weights are uneven: the effective sample is {share:.0%} of the draws where "
+        f"they are worst, and the log-likelihood's Monte Carlo error is at least {error:.2g}. Try "
+        f"{remedy}, and compare with loglik(..., method='particle')."
+    )

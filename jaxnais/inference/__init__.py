@@ -1,0 +1,1 @@
+"""Maximum likelihood, smoothing, filtering and forecasting. Private: import from `jaxnais`."""

@@ -1,0 +1,1 @@
+"""Labelled results and summaries. Private: import from `jaxnais`."""
