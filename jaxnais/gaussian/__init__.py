@@ -1,8 +1,8 @@
 """The linear Gaussian engine: system matrices and sites in, moments and draws out. Private."""
 
 from ._linalg import cholesky, eliminate, matvec, sandwich, semidefinite_root
-from ._loops import propagate, scan
-from ._primitives import matmul, transpose
+from ._loops import propagate
+from ._matmul import matmul, transpose
 from ._smoother import Posterior, advance, deviations, smooth
 from ._system import Information, Sites, System, information, with_shocks
 
@@ -20,7 +20,6 @@ __all__ = [
     "matvec",
     "propagate",
     "sandwich",
-    "scan",
     "semidefinite_root",
     "smooth",
     "transpose",

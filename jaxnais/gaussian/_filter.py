@@ -5,7 +5,8 @@ given the present state. This form never inverts a site or a covariance, so zero
 curvature, singular disturbances and diffuse states all take the same path.
 """
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +15,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ._linalg import eliminate, identity_like, matmul, matvec, sandwich, transpose
-from ._loops import scan
-from ._primitives import tie
+from ._loops import loop_primitive, propagate, scan
 from ._system import Information, System
 
 
@@ -45,25 +45,22 @@ def condition(later: Information, c: Array, T: Array, R: Array, precision: Array
     return Step(c + matvec(R, shift), T - matmul(R, gain), shift, gain, unit, pivots)
 
 
-def filter_step(later: Information, item: tuple) -> tuple[Information, Step]:
+def _filter_step(later: Information, item: tuple) -> tuple[Information, Information]:
     """Pass information back through one transition, and add that period's sites."""
-    (w, W), (c, T, R, site) = later, item
+    (w, W), (c, T, R, *site) = later, item
     step = condition(later, c, T, R, jnp.eye(R.shape[1]))
     G, K = transpose(step.transition), transpose(step.gain)
     # Joseph's form: rounding errors in the gain enter only squared.
     linear = matvec(G, w - matvec(W, step.intercept)) + matvec(K, step.shift)
     curvature = matmul(G, matmul(W, step.transition)) + matmul(K, step.gain)
-    return Information(site.linear + linear, site.curvature + curvature), step
+    return Information(site[0] + linear, site[1] + curvature), later
 
 
-def sequential_filter(system: System, sites: Information) -> tuple[Information, Step]:
-    """The information on the first state, and every conditioned transition."""
-    nothing = jax.tree.map(lambda x: jnp.zeros(x.shape[1:]), sites)
-    witness = sum(x.ravel()[0] for x in (*system[:3], *sites))
-    inputs = tie((*system[:3], sites), witness)
-    # Recomputing a step is cheaper than streaming its twenty intermediates through the cache.
-    step = jax.checkpoint(filter_step, prevent_cse=False)
-    return scan(step, nothing, inputs, width=max(system.noise.shape[1:]), reverse=True)
+def _sequential(c: Array, T: Array, R: Array, linear: Array, curvature: Array) -> list[Array]:
+    nothing = Information(jnp.zeros(linear.shape[1:]), jnp.zeros(curvature.shape[1:]))
+    inputs = (c, T, R, linear, curvature)
+    first, later = scan(_filter_step, nothing, inputs, width=max(R.shape[1:]), reverse=True)
+    return [*first, *later]
 
 
 def _solve(a: Float[Array, "k k"], b: Float[Array, "k j"]) -> Float[Array, "k j"]:
@@ -83,12 +80,69 @@ def _join(late: tuple, early: tuple) -> tuple:
     )
 
 
-def parallel_filter(system: System, sites: Information) -> tuple[Information, Step]:
-    """The same as `sequential_filter`, in logarithmic depth."""
-    length = len(sites.linear)
-    c, T, R = (jnp.broadcast_to(x, (length, *x.shape[1:])) for x in system[:3])
-    Q = sandwich(R, jnp.eye(R.shape[-1])[None])
-    *_, known = lax.associative_scan(jax.vmap(_join), (c, T, Q, sites), reverse=True)
-    later = jax.tree.map(lambda x: jnp.concatenate([x[1:], jnp.zeros_like(x[:1])]), known)
-    steps = jax.vmap(condition, (0, 0, 0, 0, None))(later, c, T, R, jnp.eye(R.shape[-1]))
-    return jax.tree.map(lambda x: x[0], known), steps
+def _parallel(c: Array, T: Array, R: Array, linear: Array, curvature: Array) -> list[Array]:
+    """The same in logarithmic depth."""
+    c, T, Q = (_every_period(x, len(linear)) for x in (c, T, matmul(R, transpose(R))))
+    elements = (c, T, Q, Information(linear, curvature))
+    *_, known = lax.associative_scan(jax.vmap(_join), elements, reverse=True)
+    return [*(x[0] for x in known), *(jnp.concatenate([x[1:], 0 * x[:1]]) for x in known)]
+
+
+def _every_period(x: Array, length: int) -> Array:
+    return jnp.broadcast_to(x, (length, *x.shape[1:]))
+
+
+def _shapes(c: Any, T: Any, R: Any, linear: Any, curvature: Any) -> list[Any]:
+    return [
+        x.update(shape=x.shape[drop:], weak_type=False)
+        for drop in (1, 0)
+        for x in (linear, curvature)
+    ]
+
+
+_filter_p = loop_primitive(
+    "jaxnais_filter", lambda *xs, parallel: (_parallel if parallel else _sequential)(*xs), _shapes
+)
+
+
+def _conditioned(later: Information, c: Array, T: Array, R: Array) -> Step:
+    matrices = (_every_period(x, len(later.linear)) for x in (c, T, R))
+    return jax.vmap(condition, (0, 0, 0, 0, None))(later, *matrices, np.eye(R.shape[-1]))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _information(
+    parallel: bool, c: Array, T: Array, R: Array, sites: Information
+) -> tuple[Information, Information]:
+    """What the sites say of the first state, and what those after t say of the state at t + 1."""
+    found = _filter_p.bind(c, T, R, *sites, parallel=parallel, depth=0)
+    return Information(*found[:2]), Information(*found[2:])
+
+
+@_information.defjvp
+def _information_jvp(parallel: bool, primals: tuple, tangents: tuple) -> tuple:
+    """The gains are optimal, so they may be held; the tangents then follow linear recursions."""
+    first, later = _information(parallel, *primals)
+    (w, W), (dc, dT, dR, d_sites) = later, tangents
+    step = _conditioned(later, *primals[:3])
+    g, back = step.intercept, transpose(step.transition)
+    dg, dG = dc + matvec(dR, step.shift), dT - matmul(dR, step.gain)
+    carried = matmul(back, W)
+    half = matmul(carried, dG)
+    run = functools.partial(propagate, parallel=parallel, reverse=True)
+    dW, dW_first = run(
+        sandwich, back, d_sites.curvature + half + transpose(half), jnp.zeros(W.shape[1:])
+    )
+    direct = (
+        matvec(transpose(dG), w - matvec(W, g)) - matvec(carried, dg) - matvec(back, matvec(dW, g))
+    )
+    dw, dw_first = run(matvec, back, d_sites.linear + direct, jnp.zeros(w.shape[1:]))
+    return (first, later), (Information(dw_first, dW_first), Information(dw, dW))
+
+
+def information_filter(
+    system: System, sites: Information, parallel: bool
+) -> tuple[Information, Step]:
+    """The information on the first state, and every transition given the later sites."""
+    first, later = _information(parallel, *system[:3], sites)
+    return first, _conditioned(later, *system[:3])

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ._primitives import matmul, transpose
+from ._matmul import matmul, transpose
 
 _UNROLLED = 4
 

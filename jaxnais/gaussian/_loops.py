@@ -1,4 +1,8 @@
-"""The loops over time that drive every recursion."""
+"""The loops over time that drive every recursion.
+
+Each is a JAX primitive. Transformations then never look inside a loop, which keeps tracing quick,
+and the loop that reaches XLA is exactly the one written here.
+"""
 
 import functools
 from collections.abc import Callable
@@ -8,9 +12,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float, PyTree
 
-from ._primitives import SMALL, matmul
+from ._matmul import SMALL, batch_all, matmul, transpose
 
 
 def scan(
@@ -25,7 +31,7 @@ def scan(
 
     Unmarked, XLA dispatches each operation of the body separately, at 10 to 40 times the cost. A
     marked body may hold no LAPACK call, `@`, callback, scatter or sort. An input whose leading axis has
-    length 1 is the same at every step.
+    length 1 is the same at every step. Use it inside `loop_primitive` only.
     """
     leaves, structure = jax.tree.flatten(inputs)
     length = max(len(leaf) for leaf in leaves)
@@ -43,64 +49,110 @@ def scan(
 
     if width > SMALL:
         return run(first, leaves)
+    # XLA aborts if it folds a constant into a marked call and so leaves an argument unused.
+    first, leaves = lax.optimization_barrier((first, leaves))
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
         return jax.jit(run)(first, leaves)
 
 
+def loop_primitive(
+    name: str, run: Callable[..., list[Array]], shapes: Callable[..., list]
+) -> Primitive:
+    """A primitive that computes `run`. Its `depth` counts the leading axes that `vmap` has added."""
+    primitive = Primitive(name)
+    primitive.multiple_results = True
+
+    def batched(*arrays: Array, depth: int, **options: Any) -> list[Array]:
+        return _mapped(functools.partial(run, **options), depth)(*arrays)
+
+    def abstract(*avals: Any, depth: int, **options: Any) -> list:
+        results = shapes(*(x.update(shape=x.shape[depth:]) for x in avals))
+        return [x.update(shape=avals[0].shape[:depth] + x.shape) for x in results]
+
+    def batch(arrays: list[Array], axes: list[int | None], *, depth: int, **options: Any) -> tuple:
+        results = primitive.bind(*batch_all(arrays, axes), depth=depth + 1, **options)
+        return results, [0] * len(results)
+
+    primitive.def_impl(batched)
+    primitive.def_abstract_eval(abstract)
+    mlir.register_lowering(primitive, mlir.lower_fun(batched, multiple_results=True))
+    batching.primitive_batchers[primitive] = batch
+    return primitive
+
+
+def _mapped(function: Callable, depth: int) -> Callable:
+    return jax.vmap(_mapped(function, depth - 1)) if depth else function
+
+
 def propagate(
-    act: Callable[[Array, Any], Any],
+    act: Callable[[Array, Array], Array],
     transition: Float[Array, "time state state"],
-    inputs: PyTree,
-    first: PyTree,
+    inputs: Float[Array, "time *shape"],
+    first: Float[Array, "*shape"],
     *,
     parallel: bool,
-) -> tuple[PyTree, PyTree]:
+    reverse: bool = False,
+) -> tuple[Float[Array, "time *shape"], Float[Array, "*shape"]]:
     """Run x[t + 1] = act(transition[t], x[t]) + inputs[t]; return every x[t] and the one after.
 
-    `act` must be linear in x, and acting twice must equal acting by the matrix product. Means,
-    covariances, draws and higher moments all have this form, in sequence or in parallel.
+    `act` must be linear in x, acting twice must equal acting by the matrix product, and its adjoint
+    must be acting by the transpose. Means, covariances, draws and higher moments all have this
+    form. With `reverse`, time runs from the end.
     """
+    options = {"act": act, "parallel": parallel, "reverse": reverse, "depth": 0}
+    path, last = _propagate_p.bind(transition, inputs, first, **options)
+    return path, last
 
-    return _propagate(act, parallel, transition, inputs, first)
 
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _propagate(
-    act: Callable, parallel: bool, transition: Array, inputs: PyTree, first: PyTree
-) -> tuple:
-    return _run(act, parallel, transition, inputs, first)
-
-
-@_propagate.defjvp
-def _propagate_jvp(act: Callable, parallel: bool, primals: tuple, tangents: tuple) -> tuple:
-    """The tangent follows the same recursion. Its other terms need no loop, and stay outside."""
-    (transition, _, _), (d_transition, d_inputs, d_first) = primals, tangents
-    path, last = _propagate(act, parallel, *primals)
-    _, push = jax.jvp(lambda G: jax.vmap(act)(G, path), (transition,), (d_transition,))
-    pushed = jax.tree.map(lax.add, push, d_inputs)
-    return (path, last), _run(act, parallel, transition, pushed, d_first)
-
-
-def _run(act: Callable, parallel: bool, transition: Array, inputs: PyTree, first: PyTree) -> tuple:
-    def advance(matrix: Array, x: PyTree, addition: PyTree) -> PyTree:
-        return jax.tree.map(lax.add, act(matrix, x), addition)
-
+    transition: Array, inputs: Array, first: Array, *, act: Callable, parallel: bool, reverse: bool
+) -> list[Array]:
     if not parallel:
         last, path = scan(
-            lambda x, item: (advance(item[0], x, item[1]), x),
+            lambda x, item: (act(item[0], x) + item[1], x),
             first,
             (transition, inputs),
             width=transition.shape[-1],
+            reverse=reverse,
         )
-        return path, last
+        return [path, last]
 
     def combine(early: tuple, late: tuple) -> tuple:
-        return matmul(late[0], early[0]), advance(late[0], early[1], late[1])
+        return matmul(late[0], early[0]), act(late[0], early[1]) + late[1]
 
-    elements = jax.tree.map(
-        lambda head, tail: jnp.concatenate([head[None], tail]),
-        (jnp.zeros_like(transition[0]), first),
-        (transition, inputs),
+    order = slice(None, None, -1 if reverse else 1)
+    elements = (
+        jnp.concatenate([jnp.zeros_like(transition[:1]), transition[order]]),
+        jnp.concatenate([first[None], inputs[order]]),
     )
     _, path = lax.associative_scan(jax.vmap(combine), elements)
-    return jax.tree.map(lambda x: x[:-1], path), jax.tree.map(lambda x: x[-1], path)
+    return [path[:-1][order], path[-1]]
+
+
+def _propagate_jvp(primals: tuple, tangents: tuple, **options: Any) -> tuple:
+    """The tangent follows the same recursion, with the transitions' tangent among its inputs."""
+    transition, (d_transition, d_inputs, d_first) = primals[0], tangents
+    results = _propagate_p.bind(*primals, **options)
+    pushed = ad.instantiate_zeros(d_inputs)
+    if not isinstance(d_transition, ad.Zero):
+        act = _mapped(options["act"], options["depth"] + 1)
+        pushed += jax.jvp(lambda G: act(G, results[0]), (transition,), (d_transition,))[1]
+    return results, _propagate_p.bind(transition, pushed, ad.instantiate_zeros(d_first), **options)
+
+
+def _propagate_transpose(
+    cotangents: list, transition: Array, *linear: Any, reverse: bool, **options: Any
+) -> list:
+    cotangents = [ad.instantiate_zeros(x) for x in cotangents]
+    results = _propagate_p.bind(transpose(transition), *cotangents, reverse=not reverse, **options)
+    return [
+        None,
+        *(x if ad.is_undefined_primal(y) else None for x, y in zip(results, linear, strict=True)),
+    ]
+
+
+_propagate_p = loop_primitive(
+    "jaxnais_propagate", _propagate, lambda _, *rest: [x.update(weak_type=False) for x in rest]
+)
+ad.primitive_jvps[_propagate_p] = _propagate_jvp
+ad.primitive_transposes[_propagate_p] = _propagate_transpose

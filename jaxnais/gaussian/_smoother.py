@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ._filter import condition, parallel_filter, sequential_filter
+from ._filter import condition, information_filter
 from ._linalg import matmul, matvec, sandwich, transpose
 from ._loops import propagate
 from ._system import Information, System
@@ -37,20 +37,17 @@ class Posterior(eqx.Module):
 
 def smooth(system: System, sites: Information, *, parallel: bool = False) -> Posterior:
     """Condition a system on sites."""
-    known, steps = (parallel_filter if parallel else sequential_filter)(system, sites)
+    known, steps = information_filter(system, sites, parallel)
     states = len(system.mean)
     first = condition(
         known, system.mean, jnp.zeros((states, 1)), system.root, jnp.diag(system.precision)
     )
     root = matmul(system.root, transpose(first.unit)) * lax.rsqrt(first.pivots)[None]
     noise = matmul(system.noise, transpose(steps.unit)) * lax.rsqrt(steps.pivots)[:, None]
-    (mean, cov), _ = propagate(
-        lambda G, x: (matvec(G, x[0]), sandwich(G, x[1])),
-        steps.transition,
-        (steps.intercept, matmul(noise, transpose(noise))),
-        (first.intercept, matmul(root, transpose(root))),
-        parallel=parallel,
-    )
+    G = steps.transition
+    mean, _ = propagate(matvec, G, steps.intercept, first.intercept, parallel=parallel)
+    spread = matmul(noise, transpose(noise)), matmul(root, transpose(root))
+    cov, _ = propagate(sandwich, G, *spread, parallel=parallel)
     shocks = steps.shift - matvec(steps.gain, mean)
     own = (system.root * matmul(known.curvature, system.root)).sum(0)
     pivots = jnp.where(

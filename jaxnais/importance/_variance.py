@@ -5,6 +5,7 @@ Hermite coefficients and rho is the smoothed correlation. Since rho is a product
 each order is a linear recursion in time.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -66,17 +67,18 @@ def _by_recursion(
                 moved = _transform(transpose(matrix), expansion.tensors[k], k)
                 totals[k] = totals.get(k, 0.0) + moved.sum(1)
 
-    def act(G: Array, tensors: dict[int, Array]) -> dict[int, Array]:
-        return {k: _transform(G, tensor, k) for k, tensor in tensors.items()}
-
     # Carrying the sum before its move through G keeps that move inside the loop.
-    G = jnp.roll(posterior.transition, 1, axis=0)
-    zeros = {k: jnp.zeros(x.shape[1:]) for k, x in writes.items()}
-    before, last = propagate(act, G, writes, zeros, parallel=posterior.parallel)
-    return {
-        k: (reads[k] * (2 * jnp.concatenate([before[k][1:], last[k][None]]) - writes[k])).sum()
-        for k in reads
-    }
+    G, sums = jnp.roll(posterior.transition, 1, axis=0), {}
+    for k, write in writes.items():
+        before, last = propagate(
+            _act, G, write, jnp.zeros(write.shape[1:]), parallel=posterior.parallel
+        )
+        sums[k] = (reads[k] * (2 * jnp.concatenate([before[1:], last[None]]) - write)).sum()
+    return sums
+
+
+def _act(G: Array, tensor: Array) -> Array:
+    return _transform(G, tensor, tensor.ndim)
 
 
 def _one_state(
@@ -158,12 +160,8 @@ def memory(integral: Integral, current: Approximation) -> Float[Array, ""]:
     assert isinstance(read, jax.Array) and isinstance(write, jax.Array)
     G, size = current.posterior.transition, write.shape[-1]
     moved = sandwich(G, write)
-    (total, lagged), _ = propagate(
-        lambda G, x: (sandwich(G, x[0]), sandwich(G, x[1])),
-        G,
-        (moved, moved * jnp.arange(len(G))[:, None, None]),
-        (jnp.zeros((size, size)),) * 2,
-        parallel=current.posterior.parallel,
-    )
+    run = functools.partial(propagate, sandwich, G, parallel=current.posterior.parallel)
+    total, _ = run(moved, jnp.zeros((size, size)))
+    lagged, _ = run(moved * jnp.arange(len(G))[:, None, None], jnp.zeros((size, size)))
     distance = (read * (jnp.arange(len(G))[:, None, None] * total - lagged)).sum()
     return 2 * distance / ((read * (2 * total + write)).sum() + 1e-30)

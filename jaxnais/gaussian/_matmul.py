@@ -1,4 +1,4 @@
-"""Two JAX primitives that keep small-matrix code quick to trace and safe to fuse.
+"""A matrix product that is quick to trace and safe to fuse.
 
 Before JAX 0.12, a loop marked for fusion fails to compile if it holds a library product, or a sum
 over 4096 elements or more. Under `vmap` and `grad`, ordinary code cannot know its final shapes; a
@@ -7,14 +7,13 @@ primitive sees them when it is lowered, and picks a form that compiles.
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Array, ArrayLike, Float, PyTree
+from jaxtyping import Array, ArrayLike, Float
 
 # Up to this size, plain arithmetic beats a library product, and loops are fused.
 SMALL = 16
@@ -44,7 +43,7 @@ def _product(a: Array, b: Array) -> Array:
     return sum(terms[1:], terms[0])
 
 
-def _batch_all(values: Sequence[Array], axes: Sequence[int | None]) -> list[Array]:
+def batch_all(values: Sequence[Array], axes: Sequence[int | None]) -> list[Array]:
     pairs = list(zip(values, axes, strict=True))
     size = next(x.shape[axis] for x, axis in pairs if axis is not None)
     return [
@@ -58,7 +57,7 @@ _matmul_p.def_abstract_eval(
     lambda a, b: a.update(shape=(*a.shape[:-1], b.shape[-1]), weak_type=False)
 )
 mlir.register_lowering(_matmul_p, mlir.lower_fun(_product, multiple_results=False))
-batching.primitive_batchers[_matmul_p] = lambda xs, axes: (_matmul_p.bind(*_batch_all(xs, axes)), 0)
+batching.primitive_batchers[_matmul_p] = lambda xs, axes: (_matmul_p.bind(*batch_all(xs, axes)), 0)
 ad.defbilinear(
     _matmul_p,
     lambda cotangent, _, b: _matmul_p.bind(cotangent, transpose(b)),
@@ -77,27 +76,3 @@ def matmul(a: Float[ArrayLike, "*#batch i k"], b: Float[ArrayLike, "*#batch k j"
     if a.shape[-2:] == b.shape[-2:] == (1, 1):
         return lax.mul(a, b)
     return _matmul_p.bind(a, b)
-
-
-_tie_p = Primitive("jaxnais_tie")
-_tie_p.def_impl(lambda x, witness: x)
-_tie_p.def_abstract_eval(lambda x, witness: x)
-mlir.register_lowering(_tie_p, lambda context, x, witness: [x])
-ad.defjvp(_tie_p, lambda tangent, _, witness: _tie_p.bind(tangent, witness), None)
-ad.primitive_transposes[_tie_p] = lambda cotangent, *_: [cotangent, None]
-
-
-def _batch_tie(values: Sequence[Array], axes: Sequence[int | None]) -> tuple[Any, int]:
-    return _tie_p.bind(*_batch_all(values, axes)), 0
-
-
-batching.primitive_batchers[_tie_p] = _batch_tie
-
-
-def tie(tree: PyTree, witness: Array) -> PyTree:
-    """The same arrays, batched by any `vmap` that batches `witness`.
-
-    A loop's input that a whole batch shares would otherwise sum its gradient inside the loop.
-    """
-    witness = lax.stop_gradient(witness)
-    return jax.tree.map(lambda x: _tie_p.bind(x, witness), tree)
