@@ -83,6 +83,12 @@ def fit_sites(problem: Integral, options: Options, tuning: Tuning = Tuning()) ->
     )
 
 
+def sampler(model: Model, data: Data, words: Array, options: Options) -> tuple[Integral, Solution]:
+    """The integral, and the importance density that the options and the key's words give."""
+    problem = integral(model, data)
+    return problem, fit_sites(problem, options)
+
+
 def _at_mean(problem: Integral, current: Approximation) -> tuple[Expansion, ...]:
     """Log weights at the smoothed mean, which stand in for their means where there is no grid."""
     pairs = zip(problem.terms, current.marginals, strict=True)
