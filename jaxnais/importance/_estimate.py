@@ -1,5 +1,6 @@
 """From a model and its data to an estimate of the log-likelihood. Pure JAX."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import jax
@@ -13,10 +14,12 @@ from ..models._terms import Integral, integral, lay_out
 from ..models.components import HeavyTailed, Nonlinear
 from ..models.families import Gaussian
 from ._approximation import Approximation, approximate
+from ._eis import StateRegression, check_state_regression, with_state_term
 from ._estimators import Average, published, whole_series
 from ._expansion import Expansion, expand
 from ._fixed_point import TOLERANCE, AllSites, Solution, solve
-from ._normals import Normals, draw_normals
+from ._meis import SignalRegression, check_signal_regression
+from ._normals import Normals, draw_normals, other_words
 from ._options import Options
 from ._paths import over_stretches
 from ._rules import Mode, Quadrature, Rule, taylor
@@ -58,24 +61,46 @@ def normals_for(model: Model, data: Data, words: Array, options: Options) -> Nor
     if not options.draws or is_exact(model):
         return None
     system = lay_out(model, data.X, len(data.y)).system
-    return draw_normals(
-        words, system, len(data.y), data.length, options.groups, options.antithetics
-    )
+    shape = (system, len(data.y), data.length, options.groups, options.antithetics)
+    normals = draw_normals(words, *shape)
+    if options.regresses_on_draws:
+        check = check_state_regression if options.rule == "eis" else check_signal_regression
+        check(integral(model, data), normals)
+    if options.reuse_draws:
+        return normals
+    return dataclasses.replace(normals, fitting=draw_normals(other_words(words), *shape))
 
 
-def _rule(options: Options) -> Rule:
+def problem_for(model: Model, data: Data, options: Options) -> Integral:
+    """The integral, with a term for each site that the sampler fits."""
+    problem = integral(model, data)
+    return with_state_term(problem) if options.rule == "eis" and not is_exact(model) else problem
+
+
+def _rule(options: Options, normals: Normals | None) -> Rule:
+    if options.regresses_on_draws and normals is not None:
+        regression = StateRegression if options.rule == "eis" else SignalRegression
+        return regression(normals.fitting or normals, options.weighted)
     return Mode() if options.rule == "mode" else Quadrature(options.nodes, options.weighted)
 
 
-def fit_sites(problem: Integral, options: Options, tuning: Tuning = Tuning()) -> Solution:  # noqa: B008
-    """The importance density. Gaussian densities are their own sites, and need no iteration."""
+def fit_sites(
+    problem: Integral,
+    options: Options,
+    tuning: Tuning = Tuning(),  # noqa: B008
+    normals: Normals | None = None,
+) -> Solution:
+    """The importance density. Gaussian densities are their own sites, and need no iteration.
+
+    Without normals, the samplers that regress on draws fall back on quadrature.
+    """
     if all(term.exact for term in problem.terms):
         sites = tuple(taylor(term, jnp.zeros_like(term.offset))[1] for term in problem.terms)
         return Solution(
             approximate(problem, sites, options.parallel), jnp.asarray(True), jnp.asarray(0)
         )
     return solve(
-        _rule(options),
+        _rule(options, normals),
         problem,
         parallel=options.parallel,
         warm=tuning.warm,
@@ -85,8 +110,9 @@ def fit_sites(problem: Integral, options: Options, tuning: Tuning = Tuning()) ->
 
 def sampler(model: Model, data: Data, words: Array, options: Options) -> tuple[Integral, Solution]:
     """The integral, and the importance density that the options and the key's words give."""
-    problem = integral(model, data)
-    return problem, fit_sites(problem, options)
+    problem = problem_for(model, data, options)
+    normals = normals_for(model, data, words, options) if options.regresses_on_draws else None
+    return problem, fit_sites(problem, options, normals=normals)
 
 
 def _at_mean(problem: Integral, current: Approximation) -> tuple[Expansion, ...]:
@@ -103,11 +129,11 @@ def estimate(
     options: Options,
     tuning: Tuning = Tuning(),  # noqa: B008
 ) -> Estimate:
-    problem = integral(model, data)
-    current, converged, iterations = fit_sites(problem, options, tuning)
+    problem = problem_for(model, data, options)
+    current, converged, iterations = fit_sites(problem, options, tuning, normals)
     exact = is_exact(model)
     auto = options.estimator == "windows" and not exact
-    if exact or options.rule == "mode":
+    if exact or options.rule != "nais":
         expansions = _at_mean(problem, current)
     else:
         expansions = expand(problem, current, options.nodes, ORDERS if auto else ())

@@ -24,6 +24,13 @@ class Normals(eqx.Module):
     rest: Float32[Array, "time shock group"]
     rescale: Float[Array, " group"] | None
     mirrored: bool = eqx.field(static=True)
+    # Other normals for a sampler's regressions, where these are not to be used twice.
+    fitting: "Normals | None" = None
+
+    @property
+    def versions(self) -> int:
+        """The number of paths in a group."""
+        return (1 + self.mirrored) * (1 + (self.rescale is not None))
 
     def scaled(self, x: Float[Array, "*batch group"]) -> list[Array]:
         """Deviations at each scale."""
@@ -57,6 +64,11 @@ def draw_normals(
     norm = (first.astype(float) ** 2).sum(0) + (used * rest.astype(float) ** 2).sum((0, 1))
     ratio = jnp.sqrt(mirror_chi_square(norm, initial + shocks * (length - 1.0)) / norm)
     return Normals(first, rest, ratio, True)
+
+
+def other_words(words: Array) -> Array:
+    """A key whose normals are independent of this one's: no series has so many chunks."""
+    return jax.random.key_data(jax.random.fold_in(random_key(words), 0x7E57_E150))
 
 
 def mirror_chi_square(value: Float[Array, " group"], degrees: Array) -> Float[Array, " group"]:

@@ -53,6 +53,10 @@ class Options:
         return "nais" if rule in ("eis", "meis") and not self.draws else rule
 
     @property
+    def regresses_on_draws(self) -> bool:
+        return self.rule in ("eis", "meis")
+
+    @property
     def estimator(self) -> str:
         return METHODS[self.method].estimator
 

@@ -9,13 +9,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._compile import compiled
-from ..importance._estimate import Estimate, Tuning, estimate, normals_for
+from ..importance._estimate import Estimate, Tuning, estimate, normals_for, problem_for
 from ..importance._normals import Normals
 from ..importance._options import Options
 from ..importance._rules import first_sites
 from ..models._data import Data
 from ..models._model import Model
-from ..models._terms import integral
 from ._coordinates import Coordinates, Vector, fill
 
 
@@ -54,7 +53,7 @@ def _fixtures(
     values: Array, template: Model, data: Data, words: Array, options: Options
 ) -> tuple[Normals | None, tuple]:
     model = fill(template, values)
-    sites = tuple(first_sites(term) for term in integral(model, data).terms)
+    sites = tuple(first_sites(term) for term in problem_for(model, data, options).terms)
     return normals_for(model, data, words, options), jax.tree.map(
         lambda x: jnp.zeros(x.shape), sites
     )
@@ -82,10 +81,13 @@ class Objective:
 
     def _arguments(self, near: Point | None, data: Data | None = None) -> tuple:
         options, normals = self.options, self.normals
-        if options.rule in ("eis", "meis") and not self.simulate:
+        warm = () if near is None else near.estimate.sites
+        # EIS has one site more than its first stage, on the state.
+        warm += self._no_sites[len(warm) :]
+        if options.regresses_on_draws and normals is not None and not self.simulate:
+            warm = warm[:-1] if options.rule == "eis" else warm
             options, normals = dataclasses.replace(options, draws=0), None
-        warm = self._no_sites if near is None else near.estimate.sites
-        asked = None if normals is None else np.asarray(self.simulate)
+        asked = None if normals is None or options.regresses_on_draws else np.asarray(self.simulate)
         tuning = Tuning(warm, window=self.window, simulate=asked)
         return self.template, data or self.data, normals, options, tuning
 
