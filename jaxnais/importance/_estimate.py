@@ -14,6 +14,7 @@ from ..models._terms import Integral, integral, lay_out
 from ..models.components import HeavyTailed, Nonlinear
 from ..models.families import Gaussian
 from ._approximation import Approximation, approximate
+from ._auto import refine
 from ._eis import StateRegression, check_state_regression, with_state_term
 from ._estimators import Average, published, whole_series
 from ._expansion import Expansion, expand
@@ -23,8 +24,8 @@ from ._normals import Normals, draw_normals, other_words
 from ._options import Options
 from ._paths import over_stretches
 from ._rules import Mode, Quadrature, Rule, taylor
-from ._variance import ORDERS, memory, variance
-from ._windows import blockwise, choose_window, windowed
+from ._variance import ORDERS, memory
+from ._windows import choose_window
 
 
 class Estimate(NamedTuple):
@@ -137,10 +138,11 @@ def estimate(
         expansions = _at_mean(problem, current)
     else:
         expansions = expand(problem, current, options.nodes, ORDERS if auto else ())
+    known = [expansion for expansion in expansions if expansion.variance is not None]
     if auto:
-        whole, cubic = variance(problem, current, expansions)
+        deterministic, windowed = refine(problem, current, expansions, options.draws)
     else:
-        whole = sum((e.variance.sum() for e in expansions if e.variance is not None), jnp.zeros(()))
+        deterministic = sum((e.trusted_variance.sum() / 2 for e in known), jnp.zeros(()))
 
     window = jnp.asarray(jnp.nan if tuning.window is None else tuning.window, float)
     if auto and normals is not None:
@@ -155,20 +157,20 @@ def estimate(
     def simulate() -> Average:
         assert normals is not None
         if auto:
-            blocks = over_stretches(blockwise, problem, current, expansions, normals)
-            return windowed(*(x.reshape(-1, *x.shape[2:]) for x in blocks), cubic, window)  # type: ignore[call-arg]
+            return windowed(normals, window)
         sums, squares = over_stretches(whole_series, problem, current, expansions, normals)
-        return published(options.estimator, sums.sum(0), squares.sum(0) - whole)
+        expected = sum(e.variance.sum() for e in known if e.variance is not None)
+        return published(options.estimator, sums.sum(0), squares.sum(0) - expected)
 
     average = None
     if normals is not None:
         average = (
             simulate()
             if tuning.simulate is None
-            else _if_asked(tuning.simulate, simulate, whole / 2)
+            else _if_asked(tuning.simulate, simulate, deterministic)
         )
     bound = current.posterior.log_volume + sum(expansion.mean.sum() for expansion in expansions)
-    value = bound + (whole / 2 if average is None else average.value)
+    value = bound + (deterministic if average is None else average.value)
     sound = converged & data.valid & model._valid() & jnp.isfinite(value)
     # A product, unlike a selection, makes the derivatives NaN as well.
     value = value * jnp.where(sound, 1.0, jnp.nan)

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from jaxtyping import Array, Float
 
-from ..models._terms import Integral
-from ._approximation import Approximation
+from ..gaussian import Sites
+from ..models._terms import Integral, Term
+from ._approximation import Approximation, Marginal
 from ._quadrature import (
+    Grid,
     coefficients,
     density_coefficients,
     grid_for,
@@ -18,12 +20,40 @@ from ._quadrature import (
 
 
 class Expansion(NamedTuple):
-    """x = mean + the sum over k of <tensors[k], He_k(z)> / k!, from k = 3 at a NAIS fixed point."""
+    """x = mean + the sum over k of <tensors[k], He_k(z)> / k!, from k = 3 at a NAIS fixed point.
+
+    A series in x fails where the density is far from quadratic, and its variance could then pass
+    for a high likelihood. `trust` is 1 in ordinary cases and fades to 0 there, leaving the lower
+    bound. The tensors already include it.
+    """
 
     mean: Float[Array, "time series"]
     # None where the tensors hold all but a negligible part of it.
     variance: Float[Array, "time series"] | None
     tensors: dict[int, Float[Array, "time series *signal"]]
+    trust: Float[Array, "time series"] | None = None
+
+    @property
+    def trusted_variance(self) -> Float[Array, "time series"]:
+        assert self.variance is not None and self.trust is not None
+        return self.variance * self.trust**2
+
+
+def _energy(tensors: dict[int, Array]) -> Float[Array, "time series"]:
+    """The variance that these orders carry."""
+    parts = [
+        (x**2).reshape(*x.shape[:2], -1).sum(-1) / math.factorial(k) for k, x in tensors.items()
+    ]
+    return sum(parts[1:], parts[0])
+
+
+def _variance(term: Term, standard: Sites, marginal: Marginal, mean: Array, grid: Grid) -> Array:
+    z = grid.points
+    values = term.on_nodes(marginal.mean[None] + linear_in_nodes(marginal.root, z))
+    values -= linear_in_nodes(standard.linear, z) + mean[None]
+    squares = (z[:, None] * z[None]).reshape(len(z) ** 2, -1)
+    values += linear_in_nodes(standard.curvature.reshape(*mean.shape, -1), squares / 2)
+    return coefficients(values**2, grid, (0,))[0]
 
 
 def expand(
@@ -34,17 +64,16 @@ def expand(
         grid, standard, size = grid_for(term, nodes), marginal.standardise(sites), len(term.order)
         # Three nodes along an axis cannot tell orders above 3 from those below.
         usable = [k for k in orders if k == 3 or (k < nodes and size == 1)]
-        mean, *tensors = density_coefficients(term, *marginal[:2], grid, (0, *usable))
+        mean, *found = density_coefficients(term, *marginal[:2], grid, (0, *usable))
         mean += sum(standard.curvature[..., i, i] for i in range(size)) / 2
-        variance = None
-        if not orders or size > 1:
-            z = grid.points
-            values = term.on_nodes(marginal.mean[None] + linear_in_nodes(marginal.root, z))
-            values -= linear_in_nodes(standard.linear, z) + mean[None]
-            squares = (z[:, None] * z[None]).reshape(size**2, -1)
-            values += linear_in_nodes(standard.curvature.reshape(*mean.shape, -1), squares / 2)
-            (variance,) = coefficients(values**2, grid, (0,))
-        expansions.append(Expansion(mean, variance, dict(zip(usable, tensors, strict=True))))
+        tensors = dict(zip(usable, found, strict=True))
+        variance = None if orders and size == 1 else _variance(term, standard, marginal, mean, grid)
+        # What the quadratic leaves out, as a share of what it explains.
+        left = _energy(tensors) if variance is None else variance
+        share = left / (_energy(dict(enumerate(standard, 1))) + 1e-12)
+        trust = 1 / (1 + share**4)
+        tensors = {k: x * trust.reshape(trust.shape + (1,) * k) for k, x in tensors.items()}
+        expansions.append(Expansion(mean, variance, tensors, trust))
     return tuple(expansions)
 
 

@@ -6,6 +6,7 @@ from ._estimators import Average
 from ._options import Options
 
 _LARGEST_ERROR = 0.5
+_LARGEST_BIAS = 0.25
 _SMALLEST_SHARE = 0.05
 
 
@@ -25,11 +26,15 @@ def weight_doubt(average: Average | None, options: Options) -> str | None:
     shares = weights.mean(1) ** 2 / (weights**2).mean(1)
     # Among thousands of sound windows, a few are uneven by chance.
     share = np.quantile(shares, 0.002, method="lower")
-    if error <= _LARGEST_ERROR and share >= _SMALLEST_SHARE:
+    if (
+        error <= _LARGEST_ERROR
+        and float(average.bias) <= _LARGEST_BIAS
+        and share >= _SMALLEST_SHARE
+    ):
         return None
     remedy = "more draws" if options.method == "auto" else "method='auto' or more draws"
     return (
-        f"The importance weights are uneven: the effective sample is {share:.0%} of the draws where "
-        f"they are worst, and the log-likelihood's Monte Carlo error is at least {error:.2g}. Try "
+        f"The importance weights cannot be trusted: the log-likelihood may be off by {error:.2g} or "
+        f"more, and the effective sample is {share:.0%} of the draws where they are worst. Try "
         f"{remedy}, and compare with loglik(..., method='particle')."
     )

@@ -147,7 +147,7 @@ def variance(
         if expansion.variance is None:
             whole += sum(own[k] for k in own if k not in sums)
         else:
-            whole += expansion.variance.sum() - sum(own[k] for k in own if k in sums)
+            whole += expansion.trusted_variance.sum() - sum(own[k] for k in own if k in sums)
     return Variance(whole, sums[3] / 6)
 
 

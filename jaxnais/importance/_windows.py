@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ._estimators import Average, least_squares
-from ._paths import Stretch, block_sums, smoothstep
+from ._paths import smoothstep
 
 BLOCK = 16
 # The window, as a multiple of the mean lag. Under exponential decay, e^-7.5 of the third-order
@@ -21,11 +21,6 @@ _REACH = 5.0
 def choose_window(memory: Float[Array, ""]) -> Float[Array, ""]:
     """A window in periods, of at least one block, that is smooth in the memory."""
     return BLOCK * (1 + (_REACH * memory / BLOCK) ** 4) ** 0.25
-
-
-def blockwise(stretch: Stretch) -> tuple[Array, Array]:
-    """Each block's log weight for every path, and its third-order part for every group."""
-    return block_sums(stretch.log_weights(), BLOCK), block_sums(stretch.cubic_parts(), BLOCK)
 
 
 def trailing(blocks: Float[Array, "block *path"], window: Float[Array, ""]) -> Array:

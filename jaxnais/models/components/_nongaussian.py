@@ -23,6 +23,7 @@ class _StudentShock(eqx.Module):
     density: StudentT
 
     _quadratic: ClassVar[tuple[int, ...]] = ()
+    _heavy: ClassVar[bool] = True
 
     def _log_density(self, prepared: None, theta: Float[Array, ""]) -> Array:
         return self.density.log_prob(jnp.zeros(()), theta) + (theta**2 + math.log(2 * math.pi)) / 2

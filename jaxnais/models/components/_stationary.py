@@ -136,6 +136,8 @@ class LongMemory(_Stationary):
         total = jnp.exp(gammaln(1 - 2 * d) - 2 * gammaln(1 - d))
         white = jnp.maximum(total - moving.sum(keepdims=True), 1e-12)
         sd = self.sigma * jnp.sqrt(jnp.concatenate([white, moving]))
-        roots = np.concatenate([[0.0], phi[below:]])
-        noise = jnp.diag(sd * np.sqrt(1 - roots**2))
-        return fixed_block(np.ones(self.terms), np.diag(roots), noise, jnp.diag(sd))
+        # The joined slow nodes keep their mean rate of decay too.
+        slower = jnp.expm1(-spacing * (1 - 2 * d)) / jnp.expm1(-spacing * (2 - 2 * d))
+        roots = jnp.concatenate([np.zeros(1), phi[below:-1], 1 - (1 - phi[-1:]) * slower])
+        noise = jnp.diag(sd * jnp.sqrt((1 - roots) * (1 + roots)))
+        return fixed_block(np.ones(self.terms), jnp.diag(roots), noise, jnp.diag(sd))
