@@ -81,7 +81,7 @@ def mirror_chi_square(value: Float[Array, " group"], degrees: Array) -> Float[Ar
         x = jnp.exp(log_x)
         log_tail = jnp.log(jnp.where(low, gammainc(shape, x), gammaincc(shape, x)))
         slope = jnp.where(low, 1, -1) * jnp.exp(shape * log_x - x - gammaln(shape) - log_tail)
-        return log_x - jnp.clip((log_tail - goal) / slope, -4, 1)
+        return log_x - jnp.clip((log_tail - goal) / slope, -4, 4)
 
     # Cube roots are nearly normal, so reflecting them starts very close.
     start = jnp.maximum(2 * (1 - 1 / (9 * shape)) - jnp.cbrt(x / shape), 0.05)
