@@ -12,9 +12,10 @@ from ..models._data import Data, as_key, observe, pad
 from ..models._identification import check_identified
 from ..models._model import Model
 from ..models._parameters import is_traced
-from ._estimate import Tuning, estimate, normals_for
+from ._estimate import Tuning, estimate, is_exact, normals_for
 from ._estimators import Average
 from ._options import Options, check_window, make_options
+from ._particle import particle_doubt, particle_loglik
 from ._trust import weight_doubt
 
 NO_APPROXIMATION = (
@@ -57,7 +58,7 @@ def loglik(
         model: The model.
         y: The observations, with time down the rows. NaN is missing.
         method: "auto", "laplace", "spdk", "eis", "meis", "nais", "nais_c", "nais_cc", "nais_cc_ols"
-            or "particle".
+            or "particle", whose exponential is unbiased, but which has no derivative.
         draws: Paths to simulate, antithetic ones included; 0 gives a deterministic approximation.
         key: An integer or a JAX key. One key gives the same random numbers at all parameters.
         nodes: Gauss-Hermite nodes.
@@ -74,12 +75,21 @@ def loglik(
     model, observations = observe(model, y, X, exposure, trials)
     model._require_set()
     data = pad(model, observations)
-    value, average = _loglik(model, data, as_key(key), check_window(window, options), options)
+    words, window = as_key(key), check_window(window, options)
+    particle = method == "particle" and not is_exact(model)
+    if particle:
+        value, *health = particle_loglik(model, data, words, options)
+    else:
+        value, average = _loglik(model, data, words, window, options)
     if is_traced(value):
         return value
     if float(value) != float(value):
         check_identified(model, data)
         warnings.warn(f"The log-likelihood is NaN. {NO_APPROXIMATION}", ConvergenceWarning, 2)
-    elif doubt := weight_doubt(average, options):
+    elif doubt := (
+        particle_doubt(float(health[0]), float(health[1]), options.draws)
+        if particle
+        else weight_doubt(average, options)
+    ):
         warnings.warn(doubt, WeightWarning, 2)
     return value
