@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -92,7 +92,7 @@ def _informed(sampler: Sampler, layout: Layout) -> Bool[np.ndarray, " shock"]:
     """The last period's disturbances that an observation depends on, as under leverage."""
     widths = [rows.stop - rows.start for rows in signal_slices(sampler.model)]
     seen = np.repeat(sampler.data.observed[sampler.length - 1], widths)
-    loading = layout.loading[0, seen, len(layout.block.states) :]
+    loading: Any = layout.loading[0, seen, len(layout.block.states) :]
     return loading.any(0) if loading.shape[1] else np.zeros(layout.block.noise.shape[2], bool)
 
 

@@ -121,11 +121,8 @@ class Sampler:
     @property
     def seen(self) -> np.ndarray:
         """Whether each block holds an observation."""
-        return (
-            np.asarray(self.data.observed)
-            .reshape(-1, BLOCK * self.data.observed.shape[1])[: self.blocks]
-            .any(1)
-        )
+        observed = np.asarray(self.data.observed)[: self.blocks * BLOCK]
+        return np.asarray(observed.reshape(self.blocks, -1).any(1))
 
     def start(self, seed: Seed, draws: int, mirrored: bool, stretch: int = 0) -> np.ndarray:
         """Draws of the state less its mean, in the first period of a stretch."""
@@ -145,7 +142,7 @@ class Sampler:
         mirrored: bool,
         read: Any = None,
     ) -> tuple[Any, Float[np.ndarray, "block draw"], Float[np.ndarray, "state draw"]]:
-        """Draw one stretch: `read` of its deviations, its blocks' log weights, and the next start."""
+        """Draw one stretch: `read` of its deviations, each block's log weights, the next start."""
         rows, posterior = slice(stretch * CHUNK, (stretch + 1) * CHUNK), self.posterior
         arrays = (posterior.transition, posterior.noise, self._timed)
         arrays = jax.device_put(jax.tree.map(lambda x: x[rows], arrays))

@@ -48,7 +48,7 @@ def _read(target: Target, rows: slice, deviation: np.ndarray) -> Draws:
 class Lineage(NamedTuple):
     """Paths that were resampled between stretches whenever their weights grew uneven.
 
-    `parents[i]` says which paths stretch i continues, and `origin` which first draw each path is from.
+    `parents[i]` holds the paths that stretch i continues, and `origin` each path's first ancestor.
     """
 
     sampler: Sampler
@@ -152,7 +152,7 @@ def _output(function: Callable, shape: tuple[int, ...]) -> Any:
     if not callable(function):
         raise ValueError(f"function must be a function, not {function!r}.")
     try:
-        found = jax.eval_shape(function, jax.ShapeDtypeStruct(shape, float))
+        found = jax.eval_shape(lambda x: function(x), jax.ShapeDtypeStruct(shape, float))
     except jax.errors.JAXTypeError as error:
         raise ValueError("function must be written in JAX: use jax.numpy, not numpy.") from error
     if not isinstance(found, jax.ShapeDtypeStruct) or found.ndim > 2 or not found.size:

@@ -136,7 +136,9 @@ def _moment(sampler: Sampler, name: str) -> Target:
 
     names = _emission.column_names(model, sampler.observations)
     names = names if len(names) > 1 else (name,)
-    return Target(names, *sampler.layout[1:3], transform=transform, closed=closed)
+    return Target(
+        names, sampler.layout.offset, sampler.layout.loading, transform=transform, closed=closed
+    )
 
 
 def noise_variances(model: Any) -> Float[np.ndarray, " series"]:
@@ -170,4 +172,6 @@ def _observations(sampler: Sampler) -> Target:
         _emission.column_names(model, sampler.observations),
         _emission.discrete_columns(model),
     )
-    return Target(names, *sampler.layout[1:3], False, transform, closed, discrete)
+    return Target(
+        names, sampler.layout.offset, sampler.layout.loading, False, transform, closed, discrete
+    )

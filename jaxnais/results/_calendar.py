@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 _DAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
 _MONTH = 30.4375
+# Fewer dates than this cannot show which days of the week are skipped.
+_FEW = 24
 
 
 def index_of(observations: Observations) -> "pd.Index":
@@ -20,14 +22,14 @@ def index_of(observations: Observations) -> "pd.Index":
     return pd.RangeIndex(len(observations.y)) if index is None else index
 
 
-def following(index: "pd.Index", count: int) -> "pd.Index":
+def following(index: Any, count: int) -> "pd.Index":
     """The next labels after the latest one; positions, if the labels are not dates or numbers."""
     import pandas as pd
 
     steps = np.arange(1, count + 1)
     kind = index.inferred_type
     if kind in ("date", "datetime64", "period", "integer", "floating") and index.notna().any():
-        known = index.dropna().unique().sort_values()
+        known: Any = index.dropna().unique().sort_values()
         if kind == "date":
             return pd.Index(_dates(pd.DatetimeIndex(known), count).date, name=index.name)
         if kind == "datetime64":
@@ -53,38 +55,40 @@ def _usual_step(values: np.ndarray) -> Any:
 def _dates(known: "pd.DatetimeIndex", count: int) -> "pd.DatetimeIndex":
     import pandas as pd
 
-    last, frequency = known[-1], known.freq or (pd.infer_freq(known) if len(known) > 2 else None)
-    step = pd.tseries.frequencies.to_offset(frequency) if frequency else _guess_step(known)
-    dates = [last + step * k for k in range(1, count + 1)]
+    step = known.freq or _guess_step(known.tz_localize(None))
+    dates = [known[-1] + step * k for k in range(1, count + 1)]
     return pd.DatetimeIndex(dates, name=known.name).as_unit(known.unit)
 
 
-def _guess_step(known: "pd.DatetimeIndex") -> Any:
-    """The step of dates that have gaps, as trading days do."""
+def _guess_step(dates: "pd.DatetimeIndex") -> Any:
+    """The step of dates that have no frequency, and perhaps gaps, as trading days do."""
     import pandas as pd
 
-    offsets, clock = pd.offsets, known.tz_localize(None)
-    gap = pd.Timedelta(_usual_step(clock.to_numpy())) if len(known) > 1 else pd.Timedelta(days=1)
-    days = gap / pd.Timedelta(days=1)
+    day = pd.Timedelta(days=1)
+    gap = pd.Timedelta(_usual_step(dates.to_numpy())) if len(dates) > 1 else day
+    days, counts = gap / day, np.bincount(dates.day_of_week, minlength=7)
     months = round(days / _MONTH)
-    if months and abs(days - months * _MONTH) < 4:
-        for kind, holds in (
-            (offsets.MonthEnd, clock.is_month_end),
-            (offsets.MonthBegin, clock.day == 1),
-        ):
-            if holds.all():
-                return kind(months)
-        if (clock.days_in_month - clock.day < 4).all() and (clock.dayofweek < 5).all():
-            # From a last trading day that fell early, one step would stay in the same month.
-            if offsets.BusinessMonthEnd().is_on_offset(clock[-1]):
-                return offsets.BusinessMonthEnd(months)
-        return offsets.DateOffset(months=months)
-    if 0.9 < days < 3.1:
-        counts = np.bincount(clock.dayofweek, minlength=7)
-        used = counts > 0.1 * counts.max()
-        if not used.all():
-            weekdays = not used[5:].any() and len(known) < 20
-            return offsets.CustomBusinessDay(
-                weekmask=" ".join(_DAYS[:5] if weekdays else _DAYS[used])
-            )
-    return offsets.DateOffset(days=int(days)) if days % 1 == 0 else gap
+    if (
+        months
+        and abs(days - months * _MONTH) < 4
+        and not (days == 28 and counts.max() == len(dates) > 2)
+    ):
+        return _month_step(dates, months)
+    used = counts > 0.1 * counts.max()
+    if len(dates) < _FEW:
+        used = np.arange(7) < (7 if counts[5:].any() or days > 1 else 5)
+    if 0.9 < days < 3.1 and not used.all():
+        return pd.offsets.CustomBusinessDay(weekmask=" ".join(_DAYS[used]))
+    return pd.DateOffset(days=int(days)) if days % 1 == 0 else gap
+
+
+def _month_step(dates: "pd.DatetimeIndex", months: int) -> Any:
+    from pandas import offsets
+
+    kinds = (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd)
+    for kind in kinds:
+        # Holidays move some of the first and last trading days.
+        fits = [kind().is_on_offset(date) for date in dates[-_FEW:]]
+        if fits[-1] and np.mean(fits) > 0.85:
+            return kind(months)
+    return offsets.DateOffset(months=months)

@@ -145,11 +145,11 @@ class Distribution(Tabular):
         return self._at("quantile", p)
 
     def cdf(self, x: Any) -> Any:
-        """The probability of x or less: x is a number, a list, or a Series with one for each period."""
+        """The probability of x or less; x is a number, a list, or a Series over the periods."""
         return self._at("cdf", x)
 
     def pdf(self, x: Any) -> Any:
-        """The density at x, as in `cdf`. For whole numbers, such as counts, it is their probability."""
+        """The density at x, which is as in `cdf`; for counts, the probability of x."""
         return self._at("pdf", x)
 
     def paths(self, count: int = 1000, *, key: Any = 0) -> Float[np.ndarray, "path time *column"]:

@@ -13,8 +13,10 @@ from ..models._limits import MAX_DRAWS
 from ._bootstrap import Bootstrap, bootstrap_fit
 from ._distribution import Distribution, seed_of
 from ._estimates import Estimates
+from ._filtered import Filtered, filter_fit
 from ._forecast import Forecast, forecast_fit
 from ._later import append_to
+from ._residuals import Residuals, residuals_of
 from ._smoothed import smooth_fit
 
 
@@ -65,6 +67,17 @@ class Fit(Estimates):
             key: An integer or a JAX key.
         """
         return forecast_fit(self, horizon, X, exposure, trials, parameter_uncertainty, draws, key)
+
+    def filter(self, *, particles: int | None = None, key: Any = 0) -> Filtered:
+        """The signal given the data up to each period, and one-step predictive log scores.
+
+        It is exact for a Gaussian model, and otherwise uses `particles` (4000 by default).
+        """
+        return filter_fit(self, particles=particles, key=key)
+
+    def residuals(self, *, particles: int | None = None, key: Any = 0) -> Residuals:
+        """One-step residuals from `filter`: independent standard normals if the model is right."""
+        return residuals_of(self, particles=particles, key=key)
 
     def append(
         self, y_new: Any, X: Any = None, *, exposure: Any = None, trials: Any = None

@@ -16,6 +16,7 @@ from ..inference._sampler import smoothing_options
 from ..inference._screening import index_doubts
 from ..models._data import check_known, check_periods
 from ..models._inputs import covariates, regressors
+from ..models._model import Model
 from ._bootstrap import held_flags
 from ._calendar import following, index_of
 from ._distribution import Distribution, announce, check_draws, doubts, seed_of
@@ -45,7 +46,7 @@ class Forecast(Distribution):
 
     @functools.cached_property
     def volatility(self) -> Distribution:
-        """The forecast of the standard deviation of y given the state: exp(signal / 2) for returns."""
+        """The forecast of the SD of y given the state: exp(signal / 2) for returns."""
         law = self._outlook.volatility()
         return Distribution("Forecast of the volatility", law, self.index, self.flags)
 
@@ -91,14 +92,13 @@ class Forecast(Distribution):
 
 def _dates(past: "pd.Index", horizon: int, *inputs: Any) -> "pd.Index":
     """The dates of a future input if it has some, since they know the holidays."""
-    for given in inputs:
-        own = given.index if hasattr(given, "iloc") else None
-        dated = own is not None and own.inferred_type in ("datetime64", "period")
-        if dated and own.inferred_type == past.inferred_type:  # type: ignore[union-attr]
-            comparable = getattr(own, "tz", None) == getattr(past, "tz", None) and (
-                past.inferred_type != "period" or own.dtype == past.dtype  # type: ignore[union-attr]
-            )
-            if comparable and own.min() > past.max():  # type: ignore[union-attr]
+
+    def kind(index: Any) -> tuple:
+        return index.inferred_type, getattr(index, "tz", None), getattr(index.dtype, "freq", None)
+
+    if past.inferred_type in ("datetime64", "period"):
+        for own in (given.index for given in inputs if hasattr(given, "iloc")):
+            if kind(own) == kind(past) and own.min() > past.max():
                 return own
     return following(past, horizon)
 
@@ -124,7 +124,8 @@ def forecast_fit(
     check_known(model, future.covariate)
     check_periods(model, len(observations.y) + horizon)
 
-    flags, models = [Flag("data", doubt) for doubt in index_doubts(observations.index)], []
+    flags = [Flag("data", doubt) for doubt in index_doubts(observations.index)]
+    models: list[Model] = []
     if parameter_uncertainty:
         models, held = draw_parameters(fit._optimum, _PARAMETER_PAIRS, seed)
         flags += held_flags(held)

@@ -57,8 +57,8 @@ def _join_index(old: "pd.Index | None", new: "pd.Index | None", count: int) -> "
     joined = old.append(new.set_names(old.names) if new.nlevels == old.nlevels else new)
     if joined.dtype == object and old.dtype != object and old.inferred_type != "string":
         raise ValueError(
-            f"The index of y_new has type {new.dtype}, but the data's has type {old.dtype}. Convert "
-            "it, or pass y_new.to_numpy() to continue the index."
+            f"The index of y_new has type {new.dtype}, but the data's has type {old.dtype}. "
+            "Convert it, or pass y_new.to_numpy() to continue the index."
         )
     return joined
 

@@ -1,0 +1,64 @@
+"""`Fit.plot`: the data with what was smoothed from them, the components, and the residuals."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from .._hooks import draw
+from ..importance._options import one_of
+from ..inference._emission import column_names, has_moments
+from ..models.families import GaussianCopula, StudentTCopula
+from ..results._calendar import index_of
+from ..results._fit import Fit
+from ..results._smoothed import aim
+from . import _canvas
+from ._series import bands
+
+
+@draw.register
+def _plot(fit: Fit, kind: str = "fit", ax: Any = None, **options: Any) -> Any:
+    one_of("kind", kind, ("fit", "components", "residuals"))
+    if kind == "residuals":
+        return draw(fit.residuals(), ax=ax, **options)
+    return (_with_data if kind == "fit" else _components)(fit, ax, **options)
+
+
+def _with_data(fit: Fit, ax: Any, level: float = 0.95, columns: Any = None) -> Any:
+    """The mean of y if the signal moves it, and otherwise its volatility."""
+    model, observations = fit.model, fit._observations
+    if isinstance(model.family, GaussianCopula | StudentTCopula):
+        smoothed = fit.smooth(function=lambda x: model.family._correlation(x)[0], pointwise=True)
+        return bands(smoothed.to_frame(level), "Smoothed correlation", ax, level, columns)
+    if not has_moments(model) or any(family.columns > 1 for family in model._families):
+        return fit.smooth().plot(ax, level=level, columns=columns)
+
+    smooth, names = functools.cache(fit.smooth), column_names(model, observations)
+    chosen = _canvas.choose(names, columns)
+    axes, (mean, variance, _) = _canvas.panels(ax, len(chosen)), smooth("mean")._moments
+    for one, i in zip(axes, chosen, strict=True):
+        x, y, shown = _canvas.times(one, index_of(observations)), observations.y[:, i], "mean"
+        if np.nanmax(variance[:, i]) == 0 and np.nanmax(smooth("volatility")._moments[1, :, i]) > 0:
+            y, shown = np.abs(y - mean[:, i]), "volatility"
+        _canvas.points(one, x, y, _canvas.DATA, "data" if shown == "mean" else "absolute deviation")
+        frame = _canvas.part(smooth(shown).to_frame(level), names[i])
+        _canvas.band(one, x, frame, level, f"smoothed {shown}")
+        _canvas.title(one, names[i])
+    _canvas.legend(axes[0])
+    return _canvas.returned(axes)
+
+
+def _components(fit: Fit, ax: Any, level: float = 0.95, columns: Any = None) -> Any:
+    """The signal, and each component that is not a constant."""
+    import pandas as pd
+
+    parts = aim(fit, fit.model, None)[0].layout.parts
+    moving = [name for name, part in parts.items() if part.states or len(part.offset) > 1]
+    frames = {}
+    for name in [None, *moving]:
+        frame = fit.smooth(name).to_frame(level)
+        for column in _canvas.names_of(frame):
+            frames[": ".join(filter(None, (name or "signal", column)))] = _canvas.part(
+                frame, column
+            )
+    return bands(pd.concat(frames, axis=1), "", ax, level, columns)

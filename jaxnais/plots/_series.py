@@ -1,0 +1,98 @@
+"""Plots of smoothed and filtered results, forecasts and bootstraps."""
+
+from typing import Any
+
+import numpy as np
+
+from .._hooks import draw
+from ..results._bootstrap import Bootstrap
+from ..results._calendar import index_of
+from ..results._distribution import Distribution
+from ..results._estimates import normal_quantile
+from ..results._filtered import Filtered
+from ..results._forecast import Forecast
+from . import _canvas
+from ._canvas import ACCENT, DATA, LINE
+
+
+def bands(frame: Any, heading: str, ax: Any, level: float, columns: Any) -> Any:
+    """A panel for each name in a frame of means and bounds."""
+    names = _canvas.names_of(frame)
+    chosen = [names[i] for i in _canvas.choose(names, columns)]
+    axes = _canvas.panels(ax, len(chosen))
+    for one, name in zip(axes, chosen, strict=True):
+        _canvas.band(one, _canvas.times(one, frame.index), _canvas.part(frame, name), level)
+        _canvas.title(one, name or heading)
+    _canvas.legend(axes[0])
+    return _canvas.returned(axes)
+
+
+@draw.register
+def _distribution(
+    result: Distribution, ax: Any = None, level: float = 0.95, columns: Any = None
+) -> Any:
+    return bands(result.to_frame(level), result._title, ax, level, columns)
+
+
+@draw.register
+def _filtered(result: Filtered, ax: Any = None, level: float = 0.95, columns: Any = None) -> Any:
+    frame = result.to_frame(level)
+    return bands(
+        frame.loc[:, frame.columns.get_level_values(0) != "log_score"],
+        result._title,
+        ax,
+        level,
+        columns,
+    )
+
+
+@draw.register
+def _fan(
+    result: Forecast,
+    ax: Any = None,
+    level: float = 0.95,
+    columns: Any = None,
+    history: int | None = None,
+) -> Any:
+    """Nested intervals after the last `history` observations."""
+    normal_quantile(level)
+    observations, names, horizon = result._fit._observations, result._law.names, len(result.index)
+    length = len(observations.y)
+    first = max(length - (max(5 * horizon, 40) if history is None else history), 0)
+    levels = [level, *(inner for inner in (0.8, 0.5) if inner < level)]
+    tails = np.array([[(1 - each) / 2, (1 + each) / 2] for each in levels])
+    bounds = result._evaluate("quantile", tails.reshape(1, 1, -1))
+    chosen = _canvas.choose(names, columns)
+    axes = _canvas.panels(ax, len(chosen))
+    for one, i in zip(axes, chosen, strict=True):
+        past = _canvas.times(one, index_of(observations)[first:], first)
+        one.plot(past, observations.y[first:, i], ".-", color=DATA, lw=0.9, ms=4, label="data")
+        x = _canvas.times(one, result.index, length)
+        style = "o" if horizon == 1 else "-"
+        one.plot(x, result._moments[0, :, i], style, color=LINE, label="mean", zorder=3)
+        for k, each in enumerate(levels):
+            shade = {"color": ("#d3e1f2", "#a9c4e4", "#7fa7d6")[k], "label": f"{100 * each:g}%"}
+            lower, upper = bounds[:, i, 2 * k], bounds[:, i, 2 * k + 1]
+            if horizon == 1:
+                one.vlines(x, lower, upper, linewidth=10, **shade)
+            else:
+                one.fill_between(x, lower, upper, linewidth=0, **shade)
+        _canvas.title(one, f"Forecast of {names[i]}")
+    _canvas.legend(axes[0])
+    return _canvas.returned(axes)
+
+
+@draw.register
+def _bootstrap(result: Bootstrap, ax: Any = None, columns: Any = None) -> Any:
+    frame = result.to_frame()
+    names = _canvas.names_of(frame)
+    chosen = [names[i] for i in _canvas.choose(names, columns)]
+    axes = _canvas.panels(ax, len(chosen))
+    for one, name in zip(axes, chosen, strict=True):
+        x, own = _canvas.times(one, frame.index), _canvas.part(frame, name)
+        one.axhline(0, color="black", linewidth=0.5)
+        for column, colour in (("total_sd", LINE), ("sd", DATA), ("bias", ACCENT)):
+            one.plot(x, own[column].to_numpy(), color=colour, linewidth=1.2, label=column)
+        _canvas.title(one, name or result._title)
+    _canvas.legend(axes[0])
+    return _canvas.returned(axes)
