@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -152,6 +152,7 @@ def maximise(
     options: Options,
     window: Any,
     settings: Settings,
+    make_objective: Callable[..., Objective] = Objective,
 ) -> Optimum:
     data = pad(model, observations)
     start = starting_values(model, data, observations)
@@ -163,7 +164,7 @@ def maximise(
     # At a limit the gradient vanishes, so a start there could never leave it.
     wanted = np.where(coordinates.bounded, np.clip(wanted, origin - 7, origin + 7), wanted)
 
-    objective = Objective(model, coordinates, data, words, options, window)
+    objective = make_objective(model, coordinates, data, words, options, window)
     point = objective(wanted)
     if not np.isfinite(point.cost) and settings.start:
         point = objective(origin)
