@@ -1,0 +1,118 @@
+"""Saving a whole fit, and loading it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _hooks
+from .._config import require_x64
+from ..importance._options import make_options
+from ..models._data import Observations, column_slices
+from ..models._model import Model
+from ..results._estimates import Estimates, Flag
+from ..results._fit import Fit
+from ._archive import MALFORMED, Arrays, damaged, pack, unpack
+from ._atomic import write_atomically
+from ._indexes import decode_index, encode_index
+from ._models import Mismatch, decode_model, encode_model
+from ._optimum import decode_optimum, encode_optimum
+from ._values import Unsaveable, decode, encode
+
+
+def _document(fit: Estimates, arrays: Arrays) -> dict[str, Any]:
+    data, options = fit._observations, fit._options
+    return {
+        "model": encode_model(fit.model, arrays),
+        "estimates": encode_optimum(fit._optimum),
+        "robust": fit._robust,
+        "flags": [{"kind": flag.kind, "message": flag.message} for flag in fit.flags],
+        "options": {
+            "method": options.method,
+            "draws": options.draws,
+            "nodes": options.nodes,
+            "antithetics": options.antithetics,
+            "weighted": options.weighted,
+            "reuse_draws": options.reuse_draws,
+            "engine": "parallel" if options.parallel else "sequential",
+        },
+        "key": np.asarray(fit._words).tolist(),
+        "data": {
+            "y": arrays.add(data.y, "y"),
+            "covariate": arrays.add(data.covariate, "covariate"),
+            "X": None if data.X is None else arrays.add(data.X, "X"),
+            "index": encode_index(data.index, arrays),
+            "columns": encode(data.columns),
+        },
+    }
+
+
+@_hooks.write.register
+def _save(fit: Estimates, path: str | os.PathLike[str]) -> None:
+    arrays = Arrays()
+    try:
+        document = _document(fit, arrays)
+    except Unsaveable as error:
+        raise ValueError(
+            f"A file cannot hold {error}. Fields and index labels may be numbers, text, dates, "
+            "arrays, modules, named functions, and tuples, lists or dicts of those."
+        ) from None
+    write_atomically(path, pack(document, arrays))
+
+
+def _observations(node: dict[str, Any], arrays: Arrays, model: Model) -> Observations:
+    y, index = arrays[node["y"]], decode_index(node["index"], arrays)
+
+    def table(name: str, width: int) -> np.ndarray:
+        values = arrays[node[name]]
+        if values.shape != (len(y), width) or (index is not None and len(index) != len(y)):
+            raise ValueError(f"{name} does not match the model or the index")
+        return values.astype(float)
+
+    return Observations(
+        y=table("y", column_slices(model)[-1].stop),
+        covariate=table("covariate", len(model._families)),
+        X=table("X", len(model._regressors)) if model._regressors else None,
+        index=index,
+        columns=decode(node["columns"]),
+    )
+
+
+def _by_name(classes: Any) -> dict[str, Any]:
+    if isinstance(classes, Mapping):
+        return dict(classes)
+    members = list(classes) if isinstance(classes, Iterable) else [classes]
+    if bad := [member for member in members if not hasattr(member, "__name__")]:
+        raise ValueError(f"classes must list the classes themselves, and not {bad[0]!r}.")
+    return {member.__name__: member for member in members}
+
+
+def load(path: str | os.PathLike[str], classes: Iterable[Any] | Mapping[str, Any] = ()) -> Fit:
+    """Read a fit that `Fit.save` wrote. No code in the file is run.
+
+    Args:
+        classes: Your own families and components, if the model has any, and functions that their
+            fields hold. Use a mapping from the saved names if you have since renamed them.
+
+    Raises:
+        ValueError: The file is damaged, is not a fit, is too new, or needs a class not given.
+        OSError: The file cannot be opened.
+    """
+    require_x64()
+    classes = _by_name(classes)
+    document, arrays = unpack(path)
+    try:
+        model = decode_model(document["model"], arrays, classes)
+        return Fit(
+            _optimum=decode_optimum(document["estimates"], model),
+            _observations=_observations(document["data"], arrays, model),
+            _options=make_options(**document["options"]),
+            _words=np.array(document["key"], np.uint32).reshape(2),
+            _robust=bool(document["robust"]),
+            flags=tuple(Flag(flag["kind"], flag["message"]) for flag in document["flags"]),
+        )
+    except Mismatch as error:
+        raise ValueError(f"{path} {error}.") from None
+    except MALFORMED as error:
+        raise damaged(path, error) from error
