@@ -1,6 +1,6 @@
 """Non-Gaussian state space models in JAX."""
 
-from . import datasets
+from . import datasets, plots  # noqa: F401 (plots registers each result's figure)
 from ._compile import enable_cache
 from ._config import (
     BoundaryWarning,
@@ -9,6 +9,7 @@ from ._config import (
     JaxnaisWarning,
     WeightWarning,
 )
+from .batch import Fits, fit_many
 from .diagnostics import tail_tests
 from .importance._loglik import loglik
 from .models._model import Model
@@ -58,6 +59,7 @@ from .models.families import (
 from .results._copula_values import copula_values
 from .results._fit import Fit
 from .results._fitting import fit
+from .storage import load
 
 __all__ = [
     "AR1",
@@ -75,6 +77,7 @@ __all__ = [
     "Factor",
     "Family",
     "Fit",
+    "Fits",
     "Gamma",
     "Gaussian",
     "GaussianCopula",
@@ -108,6 +111,8 @@ __all__ = [
     "datasets",
     "enable_cache",
     "fit",
+    "fit_many",
+    "load",
     "loglik",
     "parameter",
     "simulate",

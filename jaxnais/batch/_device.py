@@ -1,0 +1,206 @@
+"""Many fits in lockstep, with their likelihoods evaluated as one batch on the devices.
+
+Each series runs the ordinary search in a thread that serves as a coroutine: only one runs at a
+time, until it needs a likelihood. When all are waiting, one call answers them.
+"""
+
+import contextlib
+import functools
+import queue
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from .._compile import compiled
+from ..inference._coordinates import Vector
+from ..inference._objective import Objective, Point, _value
+from ..models._data import Data, pad, padded_length
+from ._jobs import Job, Outcome, Plan, run
+
+_BY_SERIES = PartitionSpec("series")
+
+
+class _Request(NamedTuple):
+    """A call of the likelihood. Those of one `kind` can be batched."""
+
+    arrays: list[Any]
+    simulate: bool | None
+    kind: Hashable
+
+
+def _request(*arguments: Any) -> _Request:
+    *rest, tuning = arguments
+    # Under `vmap` a switch runs both branches, so the stage is one for the whole batch.
+    simulate = None if tuning.simulate is None else bool(tuning.simulate)
+    leaves, structure = jax.tree.flatten((*rest, tuning._replace(simulate=None)))
+    arrays = [x if eqx.is_array(x) else None for x in leaves]
+    static = tuple(None if eqx.is_array(x) else x for x in leaves)
+    return _Request(arrays, simulate, _Kind(structure, static))
+
+
+class _Kind:
+    """What is static in a call. It is a single leaf, so that `compiled` keeps it whole."""
+
+    def __init__(self, structure: Any, static: tuple) -> None:
+        self.parts = structure, static
+
+    def __hash__(self) -> int:
+        return hash(self.parts)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Kind) and self.parts == other.parts
+
+
+@compiled
+def _batched(arrays: list[Any], simulate: Any, kind: _Kind, mesh: Mesh) -> Any:
+    structure, static = kind.parts
+
+    def one(arrays: list[Any], simulate: Any) -> Any:
+        leaves = (a if b is None else b for a, b in zip(arrays, static, strict=True))
+        *rest, tuning = structure.unflatten(leaves)
+        return jax.grad(_value, has_aux=True)(*rest, tuning._replace(simulate=simulate))
+
+    # Mapped by hand, each device ends its loops without waiting for the others.
+    return jax.shard_map(
+        jax.vmap(one, (0, None)),
+        mesh=mesh,
+        in_specs=(_BY_SERIES, PartitionSpec()),
+        out_specs=_BY_SERIES,
+        check_vma=False,
+    )(arrays, simulate)
+
+
+class _Batch:
+    """Evaluates up to `size` requests at once. Data and normals stay on the devices."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.mesh = size, Mesh(np.array(jax.devices()), ("series",))
+        self._last: dict[int, tuple[tuple, jax.Array]] = {}
+
+    def _stacked(self, position: int, rows: tuple) -> jax.Array | None:
+        if rows[0] is None:
+            return None
+        old, stacked = self._last.get(position, ((), None))
+        if stacked is None or any(a is not b for a, b in zip(old, rows, strict=True)):
+            stacked = jax.device_put(np.stack(rows), NamedSharding(self.mesh, _BY_SERIES))
+            self._last[position] = rows, stacked
+        return stacked
+
+    def __call__(self, requests: list[_Request]) -> list[Any]:
+        first = requests[0]
+        full = requests + [first] * (self.size - len(requests))
+        columns = zip(*(request.arrays for request in full), strict=True)
+        arrays = [self._stacked(i, rows) for i, rows in enumerate(columns)]
+        simulate = None if first.simulate is None else np.asarray(first.simulate)
+        results = jax.device_get(_batched(arrays, simulate, first.kind, self.mesh))  # type: ignore[arg-type]
+        # Copies, so that a point kept by one search does not keep the whole batch.
+        return [jax.tree.map(lambda x, i=i: np.array(x[i]), results) for i in range(len(requests))]
+
+
+class _WaitingObjective(Objective):
+    """Asks for each evaluation, where `Objective` would compute it."""
+
+    def __init__(
+        self, ask: Callable, padded: Data, model: Any, coordinates: Any, _: Data, *rest: Any
+    ) -> None:
+        super().__init__(model, coordinates, padded, *rest)
+        self.data, self.normals, self._no_sites = jax.device_get(
+            (padded, self.normals, self._no_sites)
+        )
+        self._ask = ask
+
+    def __call__(self, u: Vector, near: Point | None = None, data: Data | None = None) -> Point:
+        self.evaluations += 1
+        slope, found = self._ask(_request(self.coordinates.values(u), *self._arguments(near, data)))
+        value, slope = float(found.value), slope[self.coordinates.free]
+        if not (np.isfinite(value) and np.isfinite(slope).all()):
+            return Point(u, np.inf, np.zeros(len(u)), found)
+        return Point(u, -value, -slope @ self.coordinates.jacobian(u), found)
+
+
+class _Search:
+    """One series' search. `state` is the request that it waits on, or at last its outcome."""
+
+    def __init__(self, job: Job, plan: Plan, length: int) -> None:
+        self._inbox: queue.SimpleQueue = queue.SimpleQueue()
+        self._outbox: queue.SimpleQueue = queue.SimpleQueue()
+        self.state: Any = None
+        padded = pad(job.model, job.observations, length)
+        make = functools.partial(_WaitingObjective, self._ask, padded)
+        self._thread = threading.Thread(target=self._run, args=(job, plan, make), daemon=True)
+        self._thread.start()
+
+    def _run(self, *arguments: Any) -> None:
+        outcome: Outcome = "The search was interrupted."
+        with contextlib.suppress(BaseException):
+            self._receive()
+            outcome = run(*arguments)
+        self._outbox.put(outcome)
+
+    def _receive(self) -> Any:
+        if isinstance(answer := self._inbox.get(), BaseException):
+            raise answer
+        return answer
+
+    def _ask(self, request: _Request) -> Any:
+        self._outbox.put(request)
+        return self._receive()
+
+    def resume(self, answer: Any = None) -> None:
+        self._inbox.put(answer)
+        self.state = self._outbox.get()
+
+    def close(self) -> None:
+        self._inbox.put(GeneratorExit())
+        self._thread.join()
+
+
+def _lockstep(
+    searches: dict[Hashable, _Search], batch: _Batch
+) -> Iterator[tuple[Hashable, Outcome]]:
+    for search in searches.values():
+        search.resume()
+    while True:
+        groups = defaultdict(list)
+        for name, search in list(searches.items()):
+            if isinstance(search.state, _Request):
+                groups[search.state.simulate, search.state.kind].append(search)
+            else:
+                searches.pop(name).close()
+                yield name, search.state
+        if not groups:
+            return
+        # The cheap first stage goes first, so that all series enter the second together.
+        group = groups[min(groups, key=lambda key: bool(key[0]))]
+        try:
+            answers = batch([search.state for search in group])
+        except Exception as error:
+            answers = [error] * len(group)
+        for search, answer in zip(group, answers, strict=True):
+            search.resume(answer)
+
+
+def on_devices(
+    jobs: Mapping[Hashable, Job], plan: Plan, batch_size: int
+) -> Iterator[tuple[Hashable, Outcome]]:
+    """Each job's outcome, as it finishes."""
+    names, devices = list(jobs), jax.device_count()
+    length = padded_length(max(len(job.observations.y) for job in jobs.values()))
+    # Batches of equal size waste the least on filling the last one.
+    count = -(-len(names) // batch_size)
+    batch = _Batch(-(-len(names) // (count * devices)) * devices)
+    for first in range(0, len(names), batch.size):
+        searches: dict[Hashable, _Search] = {}
+        try:
+            for name in names[first : first + batch.size]:
+                searches[name] = _Search(jobs[name], plan, length)
+            yield from _lockstep(searches, batch)
+        finally:
+            for search in searches.values():
+                search.close()

@@ -1,0 +1,143 @@
+"""The public `fit_many`."""
+
+import contextlib
+import datetime
+import os
+import sys
+import time
+import warnings
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from .._config import JaxnaisWarning, require_x64
+from ..importance._options import whole_number
+from ..models._model import Model
+from ..results._fitting import WARNINGS
+from ._device import on_devices
+from ._jobs import describe, finish, make_plan
+from ._results import Fits
+from ._resume import Folder, keep, recall
+from ._series import make_jobs, split
+from ._workers import in_workers
+
+_BATCH_SIZE = 32
+
+
+class _Progress:
+    def __init__(self, total: int, settled: int, shown: bool) -> None:
+        self._total, self._before, self._shown = total, settled, shown
+        self._began = time.monotonic()
+
+    def show(self, fitted: int, failed: int) -> None:
+        settled = fitted + failed
+        line = f"{settled}/{self._total} series" + f", {failed} failed" * bool(failed)
+        if self._before < settled < self._total:
+            pace = (time.monotonic() - self._began) / (settled - self._before)
+            line += f", {datetime.timedelta(seconds=round(pace * (self._total - settled)))} left"
+        if self._shown:
+            print(f"\r{line:<60}", end="", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self._shown:
+            print(file=sys.stderr)
+
+
+def _some(names: Sequence[Hashable], total: int) -> str:
+    listed = ", ".join(map(str, names[:5])) + ", ..." * (len(names) > 5)
+    return f"{len(names)} of {total} series ({listed})"
+
+
+def _warn(fits: Fits, total: int) -> None:
+    """One warning of each kind, however many series it concerns."""
+    if failures := fits.failures:
+        first, reason = next(iter(failures.items()))
+        message = f"{_some(list(failures), total)} could not be fitted; see failures."
+        warnings.warn(f"{message} {first}: {reason}", JaxnaisWarning, 3)
+    for kind, category in WARNINGS.items():
+        found = [(n, flag.message) for n in fits for flag in fits[n].flags if flag.kind == kind]
+        if found:
+            names = list(dict.fromkeys(name for name, _ in found))
+            message = f"{_some(names, total)} got a {kind} flag. {found[0][0]}: {found[0][1]}"
+            warnings.warn(message, category, 3)
+
+
+def fit_many(
+    model: Model,
+    frame: Any,
+    *,
+    n_jobs: int | None = None,
+    on_device: bool = False,
+    batch_size: int | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    start: Any = None,
+    X: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
+    **options: Any,
+) -> Fits:
+    """Fit one model to each of many series. A series that fails does not stop the rest.
+
+    Args:
+        frame: A table with a column for each series, or a mapping from names to series of any
+            lengths. Missing values before the first observation and after the last are dropped.
+        n_jobs: The number of worker processes; by default joblib's setting, or one for each core.
+            With 1, the fits run in this process.
+        on_device: Use no workers, but evaluate the likelihoods in batches, shared out over
+            `jax.devices()`. This is for accelerators.
+        batch_size: With `on_device`, about how many series are fitted at once; 32 by default.
+        folder: Keep each finished fit here, and reuse it while its data, model and options hold.
+        progress: Show progress; by default, on a terminal only.
+        start: As in `fit`; or an earlier `Fits`, or a mapping with a start for each series.
+        X: Regressors for all series, or a mapping with those of each.
+        exposure: Values for all series, or a table or a mapping with those of each.
+        trials: Likewise.
+        **options: The other options of `fit`. Every series uses the same `key`.
+    """
+    require_x64()
+    if not isinstance(model, Model):
+        raise TypeError(f"The first argument must be a Model, not {type(model).__name__}.")
+    if n_jobs is not None and (on_device or whole_number("n_jobs", n_jobs, -(10**6), 10**6) == 0):
+        raise ValueError("n_jobs counts workers, so it cannot be 0, or be given with on_device.")
+    if batch_size is not None and not on_device:
+        raise ValueError("batch_size applies with on_device=True only.")
+    size = _BATCH_SIZE if batch_size is None else whole_number("batch_size", batch_size, 1, 10**4)
+    # Workers compute on the CPU, whatever this process has.
+    if not on_device and options.get("engine", "auto") == "auto":
+        options["engine"] = "sequential"
+    plan, series = make_plan(options), split(frame)
+    jobs, failures = make_jobs(
+        model, series, start, {"X": X, "exposure": exposure, "trials": trials}
+    )
+
+    fits, files = {}, {}
+    if folder is not None:
+        store = Folder(folder, plan, bool(on_device))
+        for name, job in jobs.items():
+            try:
+                files[name] = store.file(job)
+            except Exception as error:
+                failures[name] = describe(error)
+                continue
+            if record := recall(files[name]):
+                fits[name] = finish(job, plan, record)
+    jobs = {name: job for name, job in jobs.items() if name not in fits and name not in failures}
+
+    shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
+    with contextlib.closing(_Progress(len(series), len(series) - len(jobs), shown)) as meter:
+        meter.show(len(fits), len(failures))
+        outcomes: Any = (
+            on_devices(jobs, plan, size) if on_device else in_workers(jobs, plan, n_jobs)
+        )
+        with contextlib.closing(outcomes):
+            for name, outcome in outcomes if jobs else ():
+                if isinstance(outcome, str):
+                    failures[name] = outcome
+                else:
+                    if files:
+                        keep(files[name], outcome)
+                    fits[name] = finish(jobs[name], plan, outcome)
+                meter.show(len(fits), len(failures))
+    result = Fits(list(series), fits, failures)
+    _warn(result, len(series))
+    return result

@@ -1,0 +1,106 @@
+"""A folder of finished fits, each named by a digest of all that determined it."""
+
+import functools
+import hashlib
+import json
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from ..importance._estimate import estimate
+from ..importance._options import make_options
+from ..inference._coordinates import fill, flatten
+from ..models._data import CHUNK, Observations, pad
+from ..storage import is_built_in, write_atomically
+from ._jobs import Job, Plan
+
+
+def _digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if eqx.is_array(part):
+            part = (part.shape, str(part.dtype), hashlib.sha256(part.tobytes()).hexdigest())
+        digest.update(repr(part).encode() + b"\0")
+    return digest.hexdigest()
+
+
+@functools.cache
+def _package() -> str:
+    """The package's own code, since two installations from git can share a version number."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return _digest(*(hashlib.sha256(file.read_bytes()).hexdigest() for file in files))
+
+
+def _contents(value: Any) -> list[Any]:
+    """A model's classes and fields, less functions and other objects that print their address."""
+    if isinstance(value, eqx.Module):
+        items = sorted(vars(value).items())
+        return [type(value), *(x for name, item in items for x in (name, *_contents(item)))]
+    if isinstance(value, tuple | list):
+        return [len(value), *(x for item in value for x in _contents(item))]
+    if isinstance(value, dict):
+        return _contents(list(value.items()))
+    return [value if eqx.is_array(value) or isinstance(value, str | int | float) else None]
+
+
+def _likelihood_code(job: Job) -> str:
+    """The traced likelihood, which shows a change in a user's methods or in anything they use."""
+    template, options = job.model.unset(), make_options("laplace", engine="sequential")
+    y, covariate, X = job.observations[:3]
+    data = pad(job.model, Observations(y[:1], covariate[:1], X if X is None else X[:1]), CHUNK)
+    program = jax.jit(lambda x, data: estimate(fill(template, x), data, None, options).value)
+    return program.lower(flatten(job.model), data).as_text()
+
+
+def _optimizer_code(optimizer: Any) -> str:
+    import optax
+
+    def step(x: Any) -> Any:
+        extra = {"value": x @ x, "grad": x, "value_fn": lambda x: x @ x}
+        update = optax.with_extra_args_support(optimizer).update
+        return update(x, optimizer.init(x), x, **extra)
+
+    return jax.jit(step).lower(np.zeros(2)).as_text()
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str], plan: Plan, on_device: bool) -> None:
+        self._path = Path(path).expanduser()
+        self._path.mkdir(parents=True, exist_ok=True)
+        # Fail now, and not after the first fit.
+        tempfile.TemporaryFile(dir=self._path).close()
+        optimizer = plan.settings.optimizer
+        settings = plan.settings._replace(optimizer=optimizer and _optimizer_code(optimizer))
+        self._plan = _digest(_package(), on_device, *plan._replace(settings=settings))
+        self._code: dict[str, str] = {}
+
+    def file(self, job: Job) -> Path:
+        contents = _contents(job.model)
+        declarations = [slot.declaration for slot in job.model._slots()]
+        model = _digest(*(x.__name__ if isinstance(x, type) else x for x in contents), declarations)
+        if any(isinstance(x, type) and not is_built_in(x) for x in contents):
+            if model not in self._code:
+                self._code[model] = _digest(_likelihood_code(job))
+            model += self._code[model]
+        start = sorted((name, float(value)) for name, value in job.start.items())
+        return self._path / f"{_digest(self._plan, model, start, *job.observations[:3])}.json"
+
+
+def keep(file: Path, record: dict[str, Any]) -> None:
+    content = {"record": record, "digest": _digest(json.dumps(record))}
+    write_atomically(file, json.dumps(content).encode())
+
+
+def recall(file: Path) -> dict[str, Any] | None:
+    """The record in a file, unless it is absent or damaged."""
+    try:
+        content = json.loads(file.read_bytes())
+        intact = content["digest"] == _digest(json.dumps(content["record"]))
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return content["record"] if intact else None
