@@ -41,9 +41,9 @@ def _options() -> dict[str, Any]:
     return options
 
 
-def _staged() -> bool:
-    """Whether an outer `jit` is tracing, which then chooses the compiler's options itself."""
-    return isinstance(jax.lax.stop_gradient(jax.device_put(0.0)), jax.core.Tracer)
+def _transformed(arrays: list) -> bool:
+    """Whether the call is inside a JAX transformation, where it may not choose compiler options."""
+    return any(isinstance(x, jax.core.Tracer) for x in (*arrays, jax.device_put(0.0)))
 
 
 def compiled(function: Callable) -> Callable:
@@ -65,7 +65,7 @@ def compiled(function: Callable) -> Callable:
         leaves, structure = jax.tree.flatten((args, kwargs))
         arrays = [x if eqx.is_array(x) else None for x in leaves]
         rest = tuple(None if eqx.is_array(x) else x for x in leaves)
-        return (nested if _staged() else tuned())(arrays, (rest, structure))
+        return (nested if _transformed(arrays) else tuned())(arrays, (rest, structure))
 
     return call
 

@@ -32,8 +32,11 @@ def product_grid(sizes: tuple[int, ...]) -> Grid:
 
 
 def grid_for(term: Term, nodes: int) -> Grid:
-    """Three nodes are exact along a signal in which the density is quadratic."""
-    easy = len(term.density._quadratic)
+    """Three nodes are exact along a signal in which the density is quadratic.
+
+    A lone signal always gets the full rule, which its higher Hermite orders rely on.
+    """
+    easy = len(term.density._quadratic) if len(term.order) > 1 else 0
     hard = len(term.order) - easy
     return product_grid((max(5, round(nodes * _SHARE[hard])),) * hard + (3,) * easy)
 

@@ -27,6 +27,7 @@ _FIRST_STAGE, _SECOND_STAGE, _CONVERGED, _POLISHED = 1e-3, 2e-5, 1e-4, 1e-9
 _ROUNDS = 8
 # L-BFGS gets a fresh Hessian after this many steps, plus two for each parameter.
 _STEPS_PER_ROUND = 40
+_NO_DRAWS = "The simulated likelihood is not finite at these estimates, which come from draws=0."
 
 
 class Settings(NamedTuple):
@@ -80,13 +81,19 @@ def _polish(objective: Objective, point: Point, curvature: Curvature) -> Point:
 
 
 def _second_stage(objective: Objective, point: Point) -> Point:
-    """Turn the draws on, and hold the window that the model now asks for."""
+    """Turn the draws on, and hold the window that the model now asks for.
+
+    If the draws fail, they stay off, and the fit is flagged.
+    """
     if objective.normals is None or objective.simulate:
         return point
     objective.simulate = True
-    point = objective(point.u, point)
-    objective.window = np.asarray(point.estimate.window)
-    return point
+    simulated = objective(point.u, point)
+    if not np.isfinite(simulated.cost):
+        objective.simulate = False
+        return point
+    objective.window = np.asarray(simulated.estimate.window)
+    return simulated
 
 
 def _relabelled(objective: Objective, point: Point) -> Point:
@@ -117,7 +124,6 @@ def _climb(
                 whitener = measure(objective, point, whitener).whitener(0.1)
                 continue
             point = _second_stage(objective, _relabelled(objective, point))
-            _require_finite(point, "with draws at the first stage's estimates")
         point, taken = descent.run(point, _SECOND_STAGE, min(limit, settings.max_steps - steps))
         steps += taken
         point = _relabelled(objective, point)
@@ -138,11 +144,6 @@ def _climb(
         converged,
         steps,
     )
-
-
-def _require_finite(point: Point, where: str) -> None:
-    if not np.isfinite(point.cost):
-        raise ValueError(f"The likelihood cannot be evaluated {where}. {NO_APPROXIMATION}")
 
 
 def maximise(
@@ -168,12 +169,12 @@ def maximise(
     point = objective(wanted)
     if not np.isfinite(point.cost) and settings.start:
         point = objective(origin)
-    _require_finite(point, "at the starting values")
+    if not np.isfinite(point.cost):
+        raise ValueError(f"The likelihood cannot be evaluated at the start. {NO_APPROXIMATION}")
     if coordinates.names:
         point, curvature, found, converged, steps = _climb(objective, point, origin, settings)
     else:
         point, converged, steps, empty = _second_stage(objective, point), True, 0, np.zeros((0, 0))
-        _require_finite(point, "with draws")
         curvature, found = (
             Curvature(empty, empty),
             Survey(empty, np.zeros(0, bool), {}, False, None),
@@ -189,7 +190,8 @@ def maximise(
     known = ~((jacobian != 0) @ ~found.known) & found.known
     for name in np.array(coordinates.names)[found.known & ~known]:
         found.notes[str(name)] = "is tied to an estimate that has no standard error"
-    average = point.estimate.average
+    average = point.estimate.average if objective.simulate else None
+    failed = objective.normals is not None and average is None
     chosen = float(objective.window)
     return Optimum(
         fill(model, coordinates.values(point.u)),
@@ -197,10 +199,10 @@ def maximise(
         np.where(np.outer(known, known), cov, np.nan),
         np.where(known, np.sqrt(np.abs(np.diagonal(mapped @ curvature.noise @ mapped.T))), np.nan),
         -point.cost,
-        0.0 if average is None else monte_carlo_error(average),
-        bool(converged),
+        np.nan if failed else monte_carlo_error(average) if average else 0.0,
+        bool(converged) and not failed,
         None if np.isnan(chosen) else chosen,
         steps,
         found.notes,
-        weight_doubt(average, options),
+        _NO_DRAWS if failed else weight_doubt(average, options),
     )

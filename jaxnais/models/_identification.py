@@ -37,7 +37,7 @@ def _gram(
         matmul, transition, jnp.zeros((length, *first.shape)), first, parallel=False
     )
     effects = matmul(layout.loading, paths) + jnp.pad(offsets, ((0, 0), (0, 0), (len(flat), 0)))
-    effects = jnp.where(seen[..., None], effects, 0.0).reshape(-1, first.shape[1])
+    effects = jnp.where(seen[..., None], effects, 0.0).reshape(seen.size, first.shape[1])
     labels = tuple(
         f"{name}.{block.states[i]}" if name.split(".")[-1].startswith("regression") else name
         for name, block in layout.parts.items()

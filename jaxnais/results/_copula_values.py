@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Float
 
 
 def _numbers(data: Any, name: str) -> Float[np.ndarray, "..."]:
+    import pandas as pd
+
     try:
         if isinstance(data, pd.Series | pd.DataFrame):
             if any(dtype.kind in "mM" for dtype in pd.DataFrame(data).dtypes):
@@ -59,6 +60,8 @@ def copula_values(a: Any, b: Any = None) -> Any:
         A DataFrame with the same index if the input is pandas, and otherwise an array of shape
         (time, 2).
     """
+    import pandas as pd
+
     values = _pairs(a, b)
     indexes = [data.index for data in (a, b) if isinstance(data, pd.Series | pd.DataFrame)]
     if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
