@@ -7,7 +7,7 @@ seconds <- function(work) {
   as.numeric(Sys.time() - start, units = "secs")
 }
 if (!file.exists(dynlib("sv"))) {
-  writeLines(format(seconds(function() compile("sv.cpp", flags = "-O2"))), "compile_seconds")
+  writeLines(format(seconds(function() compile("sv.cpp", flags = "-O2", safebounds = FALSE))), "compile_seconds")
 }
 report("compile", as.numeric(readLines("compile_seconds")))
 dyn.load(dynlib("sv"))

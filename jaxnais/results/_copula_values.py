@@ -45,7 +45,7 @@ def _pairs(a: Any, b: Any) -> Float[np.ndarray, "time 2"]:
 
 
 def _label(data: Any, default: str) -> Any:
-    name = data.columns[0] if isinstance(data, pd.DataFrame) else getattr(data, "name", None)
+    name = data.columns[0] if hasattr(data, "columns") else getattr(data, "name", None)
     return default if name is None else name
 
 
