@@ -1,0 +1,30 @@
+PYTHON ?= python3
+
+.PHONY: demo test lint notebooks wheel-check
+
+demo: .venv-demo/ready
+	.venv-demo/bin/python -m jaxnais fit
+
+test: .venv/ready
+	.venv/bin/python -m pytest -n 2 --dist loadfile
+
+lint: .venv/ready
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+notebooks: .venv/ready
+	.venv/bin/python notebooks/run.py --small
+
+wheel-check: .venv/ready
+	PYTHON=$(PYTHON) .ci/installed
+
+.venv-demo/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@
