@@ -1,0 +1,1 @@
+"""The papers' studies, rerun: `python -m benchmarks.replication --help`."""

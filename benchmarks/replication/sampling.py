@@ -1,0 +1,47 @@
+"""The log weights of a method's importance density, which no public function returns."""
+
+import jax
+import numpy as np
+
+from jaxnais._compile import compiled
+from jaxnais.importance._estimate import normals_for, sampler
+from jaxnais.importance._estimators import whole_series
+from jaxnais.importance._expansion import Expansion
+from jaxnais.importance._options import make_options
+from jaxnais.importance._paths import over_stretches
+from jaxnais.models._data import as_key, observe, pad
+
+_INDEPENDENT = make_options("nais", 1000, antithetics="none")
+_sampler = compiled(sampler)
+
+
+@compiled
+def _draw(model, data, problem, current, words, options):
+    pairs = zip(problem.terms, current.marginals, strict=True)
+    centres = tuple(Expansion(term.log_density(m.mean), None, {}) for term, m in pairs)
+    normals = normals_for(model, data, words, options)
+    return over_stretches(whole_series, problem, current, centres, normals)[0].sum(0).ravel()
+
+
+class Sampler:
+    """The density that `loglik` would draw from, given the same key and options."""
+
+    def __init__(self, model, y, key, **choices):
+        model, observations = observe(model, y, None, None, None)
+        data, self.words, self.options = (
+            pad(model, observations),
+            as_key(key),
+            make_options(**choices),
+        )
+        problem, (current, converged, _) = _sampler(model, data, self.words, self.options)
+        self.fixed, self.failure = (model, data, problem, current), 0.0 if converged else np.nan
+
+    def own(self):
+        """Log weights, up to a constant, at the paths that `loglik` would use."""
+        return np.asarray(_draw(*self.fixed, self.words, self.options)) + self.failure
+
+    def independent(self, thousands):
+        """The same at fresh paths, with no antithetics."""
+        keys = jax.random.split(jax.random.wrap_key_data(~self.words), thousands)
+        parts = [np.asarray(_draw(*self.fixed, as_key(key), _INDEPENDENT)) for key in keys]
+        return np.concatenate(parts) + self.failure
