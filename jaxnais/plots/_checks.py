@@ -31,7 +31,7 @@ def _weights(result: Diagnosis, ax: Any = None) -> Any:
 
     rest = weights[order[:-count]]
     edges = (0, 2) if np.ptp(rest) < 1e-9 else None
-    axes[1].hist(rest, 80, edges, color=LINE, alpha=0.6)
+    axes[1].hist(rest, 80, range=edges, color=LINE, alpha=0.6)
     axes[1].set(xlabel="weight / mean weight", ylabel="draws")
     _canvas.title(axes[1], "The other weights")
 

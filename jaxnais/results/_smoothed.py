@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..inference._sampler import Sampler, smoothing_options
 from ..inference._smoothing import each_period, marginals, of_path
 from ..inference._targets import Target, find
+from ..models._data import column_slices
 from ..models._model import Model
 from ._calendar import index_of
 from ._distribution import Distribution, announce, check_draws, doubts, seed_of
-from ._estimates import Estimates
+from ._estimates import Estimates, Flag
 
 
 def aim(fit: Estimates, model: Model, component: Any) -> tuple[Sampler, Target]:
@@ -17,6 +20,15 @@ def aim(fit: Estimates, model: Model, component: Any) -> tuple[Sampler, Target]:
     options, shocks = smoothing_options(fit._options), component == "disturbance"
     sampler = Sampler(model, fit._observations, options, shocks=shocks)
     return sampler, find(sampler, component)
+
+
+def _partial_rows(fit: Estimates) -> list[Flag]:
+    gaps = [np.isnan(fit._observations.y[:, columns]) for columns in column_slices(fit.model)]
+    message = (
+        "Some observations have only part of their values. The model takes them as wholly missing, "
+        "so they are filled in without regard to the part that is known."
+    )
+    return [Flag("data", message)] * any((gap.any(1) & ~gap.all(1)).any() for gap in gaps)
 
 
 def smooth_fit(
@@ -42,5 +54,6 @@ def smooth_fit(
         rows = sum(len(piece[0]) for piece in law.pieces())
         index = index if rows == len(index) else pd.RangeIndex(rows)
     flags = doubts(law.effective, law.draws, what, sampler.converged)
+    flags += _partial_rows(fit) if component == "y" else []
     announce(flags)
     return Distribution(title, law, index, flags)

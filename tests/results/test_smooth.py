@@ -10,6 +10,7 @@ from oracles import ar1_grid_filter, volatility_density
 from scipy import stats
 
 import jaxnais as jn
+from jaxnais.inference._weighting import choose_windows
 
 
 def poisson_density(y, theta):
@@ -150,6 +151,15 @@ def test_the_key_fixes_the_result_whatever_method_fitted():
     other = known(designs.counts(), y, method="laplace")
     assert fit.smooth(key=3).to_frame().equals(other.smooth(key=3).to_frame())
     assert not fit.smooth(key=3).mean.equals(fit.smooth(key=4).mean)
+
+
+def test_a_window_grows_only_while_its_weights_stay_even():
+    # Log weights of variance 0.02 a block leave half of the draws effective over 35 blocks.
+    totals = np.random.default_rng(0).normal(0, 0.02**0.5, (257, 2000)).cumsum(0)
+    seen = np.ones(256, bool)
+    for least, most, blocks in ((32, 4096, 33), (32, 64, 9), (1024, 4096, 129)):
+        windows = choose_windows(totals, seen, least, most)
+        assert windows.stop[128] - windows.start[128] == blocks
 
 
 def test_uneven_weights_are_flagged():
