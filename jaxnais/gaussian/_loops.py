@@ -16,7 +16,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float, PyTree
 
-from ._matmul import SMALL, batch_all, matmul, transpose
+from ._matmul import FUSING, SMALL, batch_all, matmul, transpose
 
 
 def scan(
@@ -51,8 +51,12 @@ def scan(
         return run(first, leaves)
     # XLA aborts if it folds a constant into a marked call and so leaves an argument unused.
     first, leaves = lax.optimization_barrier((first, leaves))
-    with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
-        return jax.jit(run)(first, leaves)
+    before = FUSING.set(True)
+    try:
+        with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
+            return jax.jit(run)(first, leaves)
+    finally:
+        FUSING.reset(before)
 
 
 def loop_primitive(

@@ -5,6 +5,7 @@ over 4096 elements or more. Under `vmap` and `grad`, ordinary code cannot know i
 primitive sees them when it is lowered, and picks a form that compiles.
 """
 
+import contextvars
 import math
 from collections.abc import Sequence
 
@@ -19,6 +20,8 @@ from jaxtyping import Array, ArrayLike, Float
 SMALL = 16
 _ALWAYS_UNROLLED = 4
 _LARGEST_FUSED_SUM = 4095
+# True while the body of a fused loop is traced.
+FUSING = contextvars.ContextVar("fusing", default=False)
 
 
 def transpose(a: Float[Array, "*batch i j"]) -> Float[Array, "*batch j i"]:
@@ -28,13 +31,13 @@ def transpose(a: Float[Array, "*batch i j"]) -> Float[Array, "*batch j i"]:
     return lax.transpose(a, (*range(a.ndim - 2), a.ndim - 1, a.ndim - 2))
 
 
-def _product(a: Array, b: Array) -> Array:
+def _product(a: Array, b: Array, *, fused: bool) -> Array:
     *batch, rows, inner = a.shape
     columns = b.shape[-1]
-    if inner == 0 or (inner > SMALL and min(rows, columns) > 1):
+    summable = not fused or math.prod(batch) * rows * inner * columns <= _LARGEST_FUSED_SUM
+    if inner == 0 or (not fused and min(rows, inner, columns) > SMALL):
         return jnp.matmul(a, b)
-    size = math.prod(batch) * rows * inner * columns
-    if inner > SMALL or (inner > _ALWAYS_UNROLLED and size <= _LARGEST_FUSED_SUM):
+    if inner > _ALWAYS_UNROLLED and summable:
         return (a[..., None] * b[..., None, :, :]).sum(-2)
     terms = [
         lax.mul(lax.slice_in_dim(a, k, k + 1, axis=-1), lax.slice_in_dim(b, k, k + 1, axis=-2))
@@ -52,16 +55,19 @@ def batch_all(values: Sequence[Array], axes: Sequence[int | None]) -> list[Array
 
 
 _matmul_p = Primitive("jaxnais_matmul")
-_matmul_p.def_impl(jax.jit(_product))
+_matmul_p.def_impl(jax.jit(_product, static_argnames="fused"))
 _matmul_p.def_abstract_eval(
-    lambda a, b: a.update(shape=(*a.shape[:-1], b.shape[-1]), weak_type=False)
+    lambda a, b, fused: a.update(shape=(*a.shape[:-1], b.shape[-1]), weak_type=False)
 )
 mlir.register_lowering(_matmul_p, mlir.lower_fun(_product, multiple_results=False))
-batching.primitive_batchers[_matmul_p] = lambda xs, axes: (_matmul_p.bind(*batch_all(xs, axes)), 0)
+batching.primitive_batchers[_matmul_p] = lambda xs, axes, **how: (
+    _matmul_p.bind(*batch_all(xs, axes), **how),
+    0,
+)
 ad.defbilinear(
     _matmul_p,
-    lambda cotangent, _, b: _matmul_p.bind(cotangent, transpose(b)),
-    lambda cotangent, a, _: _matmul_p.bind(transpose(a), cotangent),
+    lambda cotangent, _, b, **how: _matmul_p.bind(cotangent, transpose(b), **how),
+    lambda cotangent, a, _, **how: _matmul_p.bind(transpose(a), cotangent, **how),
 )
 
 
@@ -75,4 +81,4 @@ def matmul(a: Float[ArrayLike, "*#batch i k"], b: Float[ArrayLike, "*#batch k j"
         a, b = (jnp.broadcast_to(x, batch + x.shape[-2:]) for x in (a, b))
     if a.shape[-2:] == b.shape[-2:] == (1, 1):
         return lax.mul(a, b)
-    return _matmul_p.bind(a, b)
+    return _matmul_p.bind(a, b, fused=FUSING.get())

@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .. import gaussian
-from ..gaussian import Posterior, Sites, cholesky, matmul, matvec, sandwich, transpose
-from ..models._terms import Integral, Term
+from ..gaussian import Posterior, Sites, cholesky, matvec, sandwich, transpose
+from ..models._terms import Integral, Signals, Term, apart
 
 
 class Marginal(NamedTuple):
@@ -63,13 +63,12 @@ def log_weight(
     term: Term,
     sites: Sites,
     mean: Float[Array, "time series signal"],
-    deviation: Float[Array, "time series signal draw"],
+    deviation: Signals,
 ) -> Float[Array, "time series draw"]:
     """log density less log site at mean + deviation, with the site scaled to 1 at the mean."""
-    slope = (sites.linear - matvec(sites.curvature, mean))[..., None]
-    pull = slope - 0.5 * matmul(sites.curvature, deviation)
-    site = sum(
-        (pull[:, :, i] * deviation[:, :, i] for i in range(1, mean.shape[2])),
-        pull[:, :, 0] * deviation[:, :, 0],
-    )
-    return term.on_paths(mean[..., None] + deviation) - site
+    slope, d = sites.linear - matvec(sites.curvature, mean), apart(deviation)
+    value = term.on_paths([mean[..., i, None] + x for i, x in enumerate(d)])
+    for i, x in enumerate(d):
+        pull = slope[..., i, None] - sites.curvature[..., i, i, None] / 2 * x
+        value -= x * (pull - sum(sites.curvature[..., i, j, None] * d[j] for j in range(i)))
+    return value

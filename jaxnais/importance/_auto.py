@@ -33,7 +33,7 @@ def refine(
         if is_heavy(term)
     }
     expansions = tuple(tails[i].expansion if i in tails else e for i, e in enumerate(expansions))
-    whole, cubic = variance(integral, current, expansions)
+    whole, cubic, reach = variance(integral, current, expansions)
     restored = sum((tail.restored for tail in tails.values()), jnp.zeros(()))
 
     def blockwise(stretch: Stretch) -> tuple[Array, Array]:
@@ -50,7 +50,7 @@ def refine(
         centres = {i: tail.centre for i, tail in tails.items()}
         stacked = over_stretches(blockwise, integral, current, expansions, normals, centres)
         log_weights, third = (x.reshape(-1, *x.shape[2:]) for x in stacked)
-        average = windowed(log_weights, third, cubic, window)
+        average = windowed(log_weights, third, cubic, window, reach)
         # What the draws add comes mostly from rare large weights. A sample that misses them shows
         # no sign of it in its variance, so a share of that addition counts as bias.
         unseen = (average.value - whole / 2) ** 2 / (4 * len(average.influence))

@@ -11,6 +11,7 @@ from ..models._terms import Integral, Term
 from ._approximation import Approximation, Marginal
 from ._quadrature import (
     Grid,
+    at_nodes,
     coefficients,
     density_coefficients,
     grid_for,
@@ -49,7 +50,7 @@ def _energy(tensors: dict[int, Array]) -> Float[Array, "time series"]:
 
 def _variance(term: Term, standard: Sites, marginal: Marginal, mean: Array, grid: Grid) -> Array:
     z = grid.points
-    values = term.on_nodes(marginal.mean[None] + linear_in_nodes(marginal.root, z))
+    values = term.on_nodes(at_nodes(*marginal[:2], z))
     values -= linear_in_nodes(standard.linear, z) + mean[None]
     squares = (z[:, None] * z[None]).reshape(len(z) ** 2, -1)
     values += linear_in_nodes(standard.curvature.reshape(*mean.shape, -1), squares / 2)
@@ -79,10 +80,9 @@ def expand(
 
 def cubic(
     tensor: Float[Array, "time series signal signal signal"],
-    z: Float[Array, "time series signal draw"],
+    signals: list[Float[Array, "time series draw"]],
 ) -> Float[Array, "time series draw"]:
-    """The third-order part of the log weight, at z."""
-    signals = [z[:, :, i] for i in range(z.shape[2])]
+    """The third-order part of the log weight, at signals in standard units."""
     parts = [
         (tensor[:, :, *index] / math.prod(math.factorial(index.count(i)) for i in set(index)))[
             ..., None

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PyTree
 
 from ..gaussian import Sites, advance, matmul
 from ..models._data import CHUNK
-from ..models._terms import Integral, Term
+from ..models._terms import Integral, Term, apart
 from ._approximation import Approximation, Marginal, log_weight
 from ._expansion import Expansion, cubic
 from ._normals import Normals
@@ -32,30 +33,35 @@ class Stretch(NamedTuple):
 
     def signals(self) -> list[Float[Array, "time series signal group"]]:
         """Each term's signals less their means, before antithetics."""
-        return [matmul(term.loading, self.deviation[:, None]) for term in self.terms]
+        return [jnp.stack(self._signals(term), 2) for term in self.terms]
+
+    def _signals(self, term: Term) -> list[Float[Array, "time series group"]]:
+        return [matmul(loading, self.deviation) for loading in apart(term.loading)]
 
     def log_weights(self) -> list[list[Float[Array, "time series group"]]]:
         """For each antithetic version and each term, the log weights less their means."""
-        by_term = [
-            [
-                log_weight(term, sites, marginal.mean, d) - expansion.mean[..., None]
-                for d in self.normals.paths(signal)
-            ]
-            for term, sites, marginal, expansion, signal in zip(
-                *self[:4], self.signals(), strict=True
+        by_term = []
+        for term, sites, marginal, expansion in zip(*self[:4], strict=True):
+            paths = zip(*map(self.normals.paths, self._signals(term)), strict=True)
+            by_term.append(
+                [
+                    log_weight(term, sites, marginal.mean, d) - expansion.mean[..., None]
+                    for d in paths
+                ]
             )
-        ]
         return [list(parts) for parts in zip(*by_term, strict=True)]
 
     def cubic_parts(self) -> list[list[Float[Array, "time series group"]]]:
         """The same for the third-order parts. These are odd, so mirror images are left out."""
-        by_term = [
-            [
-                cubic(expansion.tensors[3], z)
-                for z in self.normals.scaled(matmul(marginal.inverse, signal))
+        by_term = []
+        for term, _, marginal, expansion in zip(*self[:4], strict=True):
+            d, inverse = self._signals(term), marginal.inverse[..., None]
+            z = [
+                sum((inverse[:, :, i, j] * d[j] for j in range(i)), inverse[:, :, i, i] * x)
+                for i, x in enumerate(d)
             ]
-            for marginal, expansion, signal in zip(*self[2:4], self.signals(), strict=True)
-        ]
+            scales = zip(*map(self.normals.scaled, z), strict=True)
+            by_term.append([cubic(expansion.tensors[3], list(z)) for z in scales])
         return [list(parts) for parts in zip(*by_term, strict=True)]
 
 
@@ -97,9 +103,17 @@ def block_sums(
 ) -> Float[Array, "block antithetic group"]:
     """For each antithetic version, add up the terms, the series and each `length` periods."""
 
+    def blocks(x: Array) -> Array:
+        # As a product, since XLA does not vectorise a density that it has merged into a sum.
+        step = min(length, CHUNK)
+        members = np.kron(np.eye(CHUNK // step), np.ones(step))
+        sums = jnp.stack(
+            [members @ part.reshape(CHUNK, -1) for part in jnp.split(x, len(x) // CHUNK)]
+        )
+        return sums.reshape(len(x) // length, -1, x.shape[-1]).sum(1)
+
     def total(parts: list[Array]) -> Array:
-        sums = [x.reshape(len(x) // length, -1, x.shape[-1]).sum(1) for x in parts]
-        return sum(sums[1:], sums[0])
+        return sum(map(blocks, parts[1:]), blocks(parts[0]))
 
     return jnp.stack([total(parts) for parts in paths], 1)
 

@@ -64,6 +64,17 @@ def linear_in_nodes(
     return sum(parts[1:], parts[0])
 
 
+def at_nodes(
+    mean: Float[Array, "time series signal"],
+    root: Float[Array, "time series signal signal"],
+    z: Float[np.ndarray, "signal node"],
+) -> list[Float[Array, "node time series"]]:
+    """Each signal of mean + root z, for a lower triangular root."""
+    return [
+        mean[None, ..., i] + linear_in_nodes(root[..., i, :], z[: i + 1]) for i in range(len(z))
+    ]
+
+
 def coefficients(
     values: Float[Array, "node *batch"], grid: Grid, orders: tuple[int, ...]
 ) -> list[Array]:
@@ -106,17 +117,16 @@ def density_coefficients(
     basis = _basis(grid, orders)
     signals = len(grid.points)
 
-    def nodes(mean: Array, root: Array) -> Array:
-        return mean[None] + linear_in_nodes(root, grid.points)
-
     @jax.custom_jvp
     def project(inputs: tuple, term: Term, mean: Array, root: Array) -> list[Array]:
-        return _project(basis, term.on_nodes(nodes(mean, root), inputs))
+        return _project(basis, term.on_nodes(at_nodes(mean, root, grid.points), inputs))
 
     @project.defjvp
     def project_jvp(primals: tuple, tangents: tuple) -> tuple[list[Array], list[Array]]:
         (inputs, term, mean, root), (d_inputs, _, d_mean, d_root) = primals, tangents
-        values, (by_input, by_signal) = term.slopes_on_nodes(nodes(mean, root), inputs)
+        values, (by_input, by_signal) = term.slopes_on_nodes(
+            at_nodes(mean, root, grid.points), inputs
+        )
         pairs = []
         for slope, move in zip(*map(jax.tree.leaves, (by_input, d_inputs)), strict=True):
             if move.dtype != jax.dtypes.float0:
@@ -124,7 +134,7 @@ def density_coefficients(
         for i in range(signals):
             # theta[i] moves with its mean and, the root being triangular, with z[0] to z[i].
             chain = np.concatenate([basis, *(z[None] * basis for z in grid.points[: i + 1])])
-            rows = _project(chain, by_signal[..., i])
+            rows = _project(chain, by_signal[i])
             moves = [d_mean[..., i], *(d_root[..., i, j] for j in range(i + 1))]
             pairs += [(rows[j * len(basis) :], move) for j, move in enumerate(moves)]
         products = [[_inner(rows[k], move) for rows, move in pairs] for k in range(len(basis))]

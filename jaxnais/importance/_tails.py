@@ -15,6 +15,7 @@ from ..gaussian import Sites
 from ..models._terms import Term
 from ._approximation import Marginal
 from ._expansion import Expansion
+from ._quadrature import at_nodes
 
 # The trapezoid rule in asinh(z), out to 37 standard deviations.
 _Z = np.sinh(np.linspace(-4.3, 4.3, 87))
@@ -48,7 +49,7 @@ def split_tail(
 ) -> Tail:
     z, log_weights = _Z[:, None, None], _LOG_WEIGHTS[:, None, None]
     slope, curvature = (x.reshape(1, *x.shape[:2]) for x in marginal.standardise(sites))
-    x = term.on_nodes(marginal.mean[None] + marginal.root[None, ..., 0] * z[..., None])
+    x = term.on_nodes(at_nodes(*marginal[:2], _Z[None]))
     x = x - slope * z + curvature * z**2 / 2 - expansion.mean[None]
     capped = cap(x, draws)
     centre = (capped * np.exp(log_weights)).sum(0)

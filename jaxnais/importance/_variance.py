@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -18,6 +19,7 @@ from ..gaussian import Posterior, matmul, matvec, propagate, sandwich, transpose
 from ..models._terms import Integral
 from ._approximation import Approximation
 from ._expansion import Expansion
+from ._windows import BLOCK
 
 # Above this many states a third-order tensor costs more than a band of lags, for one signal.
 _TENSOR_STATES = 5
@@ -28,6 +30,8 @@ ORDERS = (3, 4, 5, 6, 7, 8)
 class Variance(NamedTuple):
     whole: Float[Array, ""]
     cubic: Float[Array, ""]
+    # The lag up to which the sums run.
+    reach: float
 
 
 def _banded(integral: Integral) -> bool:
@@ -115,20 +119,33 @@ def _one_state(
 def _by_band(
     posterior: Posterior, read: Array, write: Array, expansion: Expansion
 ) -> dict[int, Array]:
-    orders = sorted(expansion.tensors)
-    own = jnp.stack([expansion.tensors[k].ravel() for k in orders])
-    read, G = read[:, 0, 0], posterior.transition
+    """For one signal, the correlations within each block, and with the blocks just before it."""
+    orders, states = sorted(expansion.tensors), read.shape[-1]
+    own = jnp.stack([expansion.tensors[k].reshape(-1, BLOCK) for k in orders])
+    read, write = read.reshape(-1, BLOCK, 1, states), write.reshape(-1, BLOCK, states, 1)
+    G = posterior.transition.reshape(-1, BLOCK, states, states)
 
-    def shift(x: Array, axis: int) -> Array:
-        return lax.pad(x, 0.0, [(1, -1, 0) if i == axis else (0, 0, 0) for i in range(x.ndim)])
+    def total(rho: Float[Array, "block later earlier"], earlier: Array) -> Float[Array, " order"]:
+        powers = jnp.stack([rho**k for k in orders])
+        return (own * matvec(powers, earlier)).sum((1, 2))
+
+    # Through each block, carry a column for each of its signals and each state that it starts in.
+    inputs = matmul(matmul(G, write), np.eye(BLOCK, BLOCK + states)[None, :, None])
+    start = jnp.eye(states, BLOCK + states, BLOCK)
+    run = functools.partial(propagate, matmul, first=start, parallel=posterior.parallel)
+    path, last = jax.vmap(run)(G, inputs)
+    within, from_start = jnp.split(matmul(read, path)[:, :, 0], [BLOCK], -1)
+    to_end, across = jnp.split(last, [BLOCK], -1)
 
     def lag(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        moved, earlier = shift(matvec(G, carry[0]), 0), shift(carry[1], 1)
-        rho = (read * moved).sum(-1)
-        return (moved, earlier), (own * earlier * jnp.stack([rho**k for k in orders])).sum(1)
+        moved = jnp.concatenate([0 * carry[0][:1], carry[0][:-1]])
+        earlier = jnp.concatenate([0 * own[:, :1], carry[1][:, :-1]], 1)
+        return (matmul(across, moved), earlier), total(matmul(from_start, moved), earlier)
 
-    _, lags = lax.scan(jax.checkpoint(lag), (write[:, 0, 0], own), length=_BAND)
-    return dict(zip(orders, (own**2).sum(1) + 2 * lags.sum(0), strict=True))
+    _, lags = lax.scan(lag, (to_end, own), length=_BAND // BLOCK)
+    return dict(
+        zip(orders, (own**2).sum((1, 2)) + 2 * (total(within, own) + lags.sum(0)), strict=True)
+    )
 
 
 def variance(
@@ -148,7 +165,7 @@ def variance(
             whole += sum(own[k] for k in own if k not in sums)
         else:
             whole += expansion.trusted_variance.sum() - sum(own[k] for k in own if k in sums)
-    return Variance(whole, sums[3] / 6)
+    return Variance(whole, sums[3] / 6, _BAND if _banded(integral) else math.inf)
 
 
 def memory(integral: Integral, current: Approximation) -> Float[Array, ""]:

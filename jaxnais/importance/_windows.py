@@ -48,10 +48,15 @@ def windowed(
     third: Float[Array, "block scale group"],
     cubic_variance: Float[Array, ""],
     window: Float[Array, ""],
+    reach: float,
 ) -> Average:
     blocks, paths, groups = log_weights.shape
     past = trailing(jnp.concatenate([log_weights, third], 1), window)
     before, third_before = past[:, :paths], past[:, paths:]
+    if reach < blocks * BLOCK:
+        # A control must not look further back than its known variance does.
+        shortest = window / (1 + (window / reach) ** 8) ** (1 / 8)
+        third_before = trailing(third, shortest)
     logs, relative = _log_mean(jnp.stack([before + log_weights, before]))
     spread = ((relative - 1) ** 2).sum((1, 2)) / (2 * groups * (groups - 1))
     correction = spread[0] - spread[1]

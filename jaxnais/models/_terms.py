@@ -1,7 +1,7 @@
 """A model and its data as one integral: a Gaussian system times densities of its signals."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -16,6 +16,15 @@ from ._model import Model, has_leverage
 from ._parameters import alike, stack
 from .components import Block, Context, Ratio, add
 from .families import Gaussian
+
+# Large arrays are kept one to a signal: slicing and rejoining them costs more than the density.
+Signals: TypeAlias = (
+    Float[Array, "time series signal *draw"] | Sequence[Float[Array, "time series *draw"]]
+)
+
+
+def apart(theta: Signals) -> Sequence[Array]:
+    return theta if isinstance(theta, Sequence) else jnp.unstack(theta, axis=2)
 
 
 class Term(eqx.Module):
@@ -45,30 +54,26 @@ class Term(eqx.Module):
         """All that the density depends on, besides its signal."""
         return self.density, self.prepared
 
-    def _point(self, inputs: tuple[Any, Any], theta: Float[Array, " signal"], seen: Array) -> Array:
-        own = theta[0] if len(self.order) == 1 else jnp.stack([theta[i] for i in self.order])
+    def _point(self, inputs: tuple[Any, Any], theta: Sequence[Array], seen: Array) -> Array:
+        own = theta[0] if len(self.order) == 1 else tuple(theta[i] for i in self.order)
         return jnp.where(seen, inputs[0]._log_density(inputs[1], own), 0.0)
 
     def log_density(self, theta: Float[Array, "time series signal"]) -> Float[Array, "time series"]:
-        return _everywhere(self._point)(self.inputs, theta, self.observed)
+        return _everywhere(self._point)(self.inputs, apart(theta), self.observed)
 
-    def on_paths(
-        self, theta: Float[Array, "time series signal draw"]
-    ) -> Float[Array, "time series draw"]:
-        return _everywhere(jax.vmap(self._point, (None, 1, None)))(
-            self.inputs, theta, self.observed
-        )
+    def on_paths(self, theta: Signals) -> Float[Array, "time series draw"]:
+        each = jax.vmap(self._point, (None, 0, None))
+        return _everywhere(each)(self.inputs, apart(theta), self.observed)
 
     def on_nodes(
-        self, theta: Float[Array, "node time series signal"], inputs: Any = None
+        self, theta: Sequence[Float[Array, "node time series"]], inputs: Any = None
     ) -> Float[Array, "node time series"]:
         """The same with the nodes first: there are too few of them to fill the CPU's vectors."""
-        return jax.vmap(_everywhere(self._point), (None, 0, None))(
-            inputs or self.inputs, theta, self.observed
-        )
+        each = jax.vmap(_everywhere(self._point), (None, 0, None))
+        return each(inputs or self.inputs, theta, self.observed)
 
     def slopes_on_nodes(
-        self, theta: Float[Array, "node time series signal"], inputs: Any
+        self, theta: Sequence[Float[Array, "node time series"]], inputs: Any
     ) -> tuple[Array, tuple]:
         """`on_nodes`, and its derivatives at each node in the inputs and in theta."""
         slopes = _everywhere(jax.value_and_grad(self._point, (0, 1), allow_int=True))
@@ -205,7 +210,10 @@ def integral(model: Model, data: Data, layout: Layout | None = None) -> Integral
         offset, loading = (pick(x, signal_slices(model), group) for x in layout[1:3])
         prepared = prepare(family, y, covariate)
         terms.append(_term(family, prepared, observed, offset, loading, guess))
-    terms += [ratio_term(ratio, layout, data) for ratio in layout.block.ratios]
+    # The last period's disturbance moves nothing that is observed, except through leverage.
+    periods = data.length - (not any(map(has_leverage, model._families)))
+    active = (jnp.arange(len(data.y)) < periods)[:, None]
+    terms += [_ratio_term(ratio, layout, active) for ratio in layout.block.ratios]
     return Integral(layout.system, tuple(terms))
 
 
@@ -217,11 +225,9 @@ def _resolvable(family: Gaussian, y: Array, observed: Array) -> Gaussian:
     return family._replace(sigma=jnp.sqrt(jnp.maximum(family.sigma**2, floor)))
 
 
-def ratio_term(ratio: Ratio, layout: Layout, data: Data) -> Term:
+def _ratio_term(ratio: Ratio, layout: Layout, active: Bool[Array, "time 1"]) -> Term:
     rows = [*ratio.states, len(layout.block.states) + ratio.shock]
     loading = jnp.eye(len(layout.system.mean))[np.array(rows)][None, None]
-    # The last period's disturbance moves nothing that is observed, and its ratio averages to 1.
-    active = (jnp.arange(len(data.y)) < data.length - 1)[:, None]
     return _term(stack([ratio.law]), None, active, jnp.zeros((1, 1, len(rows))), loading, None)
 
 

@@ -65,7 +65,7 @@ def second_order(model, data):
     expansions = expand(problem, current, 20, ORDERS)
     (term,) = problem.terms
     sites = gaussian.information(current.sites[0], term.offset, term.loading)
-    found = variance(problem, current, expansions), memory(problem, current)
+    found = variance(problem, current, expansions)[:2], memory(problem, current)
     return found, problem.system, sites, term.loading[:, 0, 0], expansions[0].tensors
 
 

@@ -112,9 +112,10 @@ class Family(Parameterised):
         """The part of the density that is free of theta, which is worked out only once."""
         return y, covariate
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def _log_density(self, prepared: Any, theta: Any) -> Scalar:
+        """Several signals may arrive as a tuple."""
         y, covariate = prepared
-        return self.log_prob(y, theta, *self._extra(covariate))
+        return self.log_prob(y, jnp.asarray(theta), *self._extra(covariate))
 
     def _guess(
         self,
