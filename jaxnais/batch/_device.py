@@ -21,7 +21,8 @@ from .._compile import compiled
 from ..inference._coordinates import Vector
 from ..inference._objective import Objective, Point, _value
 from ..models._data import Data, pad, padded_length
-from ._jobs import Job, Outcome, Plan, run
+from ..results._fitting import Job, Plan
+from ._jobs import Outcome, run
 
 _BY_SERIES = PartitionSpec("series")
 

@@ -12,9 +12,9 @@ from typing import Any
 from .._config import JaxnaisWarning, require_x64
 from ..importance._options import whole_number
 from ..models._model import Model
-from ..results._fitting import WARNINGS
+from ..results._flags import WARNINGS
 from ._device import on_devices
-from ._jobs import describe, finish, make_plan
+from ._jobs import describe, finish, shared_plan
 from ._results import Fits
 from ._resume import Folder, keep, recall
 from ._series import make_jobs, split
@@ -105,7 +105,7 @@ def fit_many(
     # Workers compute on the CPU, whatever this process has.
     if not on_device and options.get("engine", "auto") == "auto":
         options["engine"] = "sequential"
-    plan, series = make_plan(options), split(frame)
+    plan, series = shared_plan(options), split(frame)
     jobs, failures = make_jobs(
         model, series, start, {"X": X, "exposure": exposure, "trials": trials}
     )

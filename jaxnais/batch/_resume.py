@@ -16,8 +16,8 @@ from ..importance._estimate import estimate
 from ..importance._options import make_options
 from ..inference._coordinates import fill, flatten
 from ..models._data import CHUNK, Observations, pad
+from ..results._fitting import Job, Plan
 from ..storage import is_built_in, write_atomically
-from ._jobs import Job, Plan
 
 
 def _digest(*parts: Any) -> str:

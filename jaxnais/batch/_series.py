@@ -10,7 +10,8 @@ from ..models._inputs import _is_users, as_table
 from ..models._model import Model
 from ..models.components import Custom
 from ..results._estimates import Estimates
-from ._jobs import Job, describe, make_job
+from ..results._fitting import Job, make_job
+from ._jobs import describe
 from ._results import Fits
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 import jax
 
-from ._jobs import Job, Outcome, Plan, run
+from ..results._fitting import Job, Plan
+from ._jobs import Outcome, run
 from ._parcel import Parcel
 
 _THIS_PROCESS = uuid.uuid4().hex

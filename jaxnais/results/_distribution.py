@@ -1,20 +1,19 @@
 """A distribution for each period: what smoothing and forecasting return."""
 
 import functools
-import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float
 
-from .._config import BoundaryWarning, ConvergenceWarning, DataWarning, WeightWarning
 from ..importance._options import whole_number
 from ..inference._marginals import Law
 from ..inference._sampler import Seed
 from ..models._data import as_key
 from ..models._limits import MAX_DRAWS
 from ._estimates import Flag, normal_quantile
+from ._flags import announce
 from ._tables import Tabular, by_column
 
 if TYPE_CHECKING:
@@ -22,17 +21,6 @@ if TYPE_CHECKING:
 
 # Effective draws are too few if they are below both of these: a number, and a share of all draws.
 _ENOUGH, _SHARE = 200, 0.05
-_KINDS = {
-    "convergence": ConvergenceWarning,
-    "boundary": BoundaryWarning,
-    "weights": WeightWarning,
-    "data": DataWarning,
-}
-
-
-def announce(flags: Iterable[Flag], stacklevel: int = 4) -> None:
-    for kind, message in flags:
-        warnings.warn(message, _KINDS[kind], stacklevel)
 
 
 def seed_of(key: Any) -> Seed:

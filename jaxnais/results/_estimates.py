@@ -1,7 +1,7 @@
 """What a fit estimated, with labels."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import UInt32
@@ -11,17 +11,11 @@ from ..inference._coordinates import flatten
 from ..inference._maximise import Optimum
 from ..models._data import Observations, column_slices
 from ..models._model import Model
+from ._flags import Flag
 from ._summary import Summary, summarise
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Flag(NamedTuple):
-    """A doubt about a result. `kind` is "convergence", "boundary", "weights" or "data"."""
-
-    kind: str
-    message: str
 
 
 def normal_quantile(level: float) -> float:

@@ -1,33 +1,82 @@
 """The public `fit`."""
 
 import sys
-import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._config import BoundaryWarning, ConvergenceWarning, DataWarning, WeightWarning
-from ..importance._options import check_window, make_options, one_of, whole_number
+from ..importance._options import Options, check_window, make_options, one_of, whole_number
 from ..inference._maximise import Optimum, Settings, maximise
+from ..inference._objective import Objective
 from ..inference._screening import screen
-from ..models._data import as_key, observe
+from ..models._data import Observations, as_key, observe
 from ..models._identification import normalise_factors
 from ..models._model import Model
-from ._estimates import Estimates, Flag
+from ._estimates import Estimates
 from ._fit import Fit
-
-WARNINGS = {
-    "convergence": ConvergenceWarning,
-    "boundary": BoundaryWarning,
-    "weights": WeightWarning,
-    "data": DataWarning,
-}
+from ._flags import Flag, announce
 
 
-def warn(flags: Iterable[Flag], stacklevel: int = 3) -> None:
-    for kind, message in flags:
-        warnings.warn(message, WARNINGS[kind], stacklevel)
+class Plan(NamedTuple):
+    """The options of `fit`, checked."""
+
+    options: Options
+    words: Any
+    window: Any
+    settings: Settings
+
+
+class Job(NamedTuple):
+    """A model and its data, checked."""
+
+    model: Model
+    observations: Observations
+    start: dict[str, float]
+    doubts: tuple[Flag, ...] = ()
+
+
+def make_plan(
+    *,
+    key: Any,
+    window: Any,
+    optimizer: Any,
+    max_steps: int,
+    hessian: str,
+    robust: bool,
+    **likelihood: Any,
+) -> Plan:
+    options = make_options(**likelihood)
+    if options.method == "particle":
+        raise ValueError(
+            "method='particle' is not smooth in the parameters, so it cannot be maximised. Fit with "
+            "method='auto', and check the result with loglik(fit.model, y, method='particle')."
+        )
+    one_of("hessian", hessian, ("differences", "autodiff"))
+    if optimizer is not None and not hasattr(optimizer, "update"):
+        raise ValueError("optimizer must be an Optax optimiser, such as optax.adam(0.3).")
+    steps = whole_number("max_steps", max_steps, 0, 10**9)
+    settings = Settings({}, optimizer, steps, hessian, bool(robust))
+    return Plan(options, np.asarray(as_key(key)), check_window(window, options), settings)
+
+
+def make_job(model: Model, y: Any, start: Any, covariates: dict[str, Any]) -> Job:
+    model, observations = observe(model, y, **covariates)
+    model = normalise_factors(model)
+    doubts = tuple(Flag("data", doubt) for doubt in screen(model, observations))
+    return Job(model, observations, read_start(model, start), doubts)
+
+
+def search(job: Job, plan: Plan, make_objective: Callable[..., Objective] = Objective) -> Optimum:
+    settings = plan.settings._replace(start=job.start)
+    return maximise(
+        job.model, job.observations, plan.words, plan.options, plan.window, settings, make_objective
+    )
+
+
+def make_fit(job: Job, plan: Plan, optimum: Optimum) -> Fit:
+    flags = (*job.doubts, *flags_of(optimum))
+    return Fit(optimum, job.observations, plan.options, plan.words, plan.settings.robust, flags)
 
 
 def flags_of(optimum: Optimum) -> list[Flag]:
@@ -96,28 +145,24 @@ def fit(
         robust: Give sandwich standard errors, which hold even if the density is wrong.
         progress: Show progress; by default, on a terminal only.
     """
-    options = make_options(method, draws, nodes, antithetics, weighted, reuse_draws, engine)
-    if method == "particle":
-        raise ValueError(
-            "method='particle' is not smooth in the parameters, so it cannot be maximised. Fit with "
-            "method='auto', and check the result with loglik(fit.model, y, method='particle')."
-        )
-    one_of("hessian", hessian, ("differences", "autodiff"))
-    if optimizer is not None and not hasattr(optimizer, "update"):
-        raise ValueError("optimizer must be an Optax optimiser, such as optax.adam(0.3).")
-    model, observations = observe(model, y, X, exposure, trials)
-    model, words = normalise_factors(model), np.asarray(as_key(key))
-    doubts = [Flag("data", doubt) for doubt in screen(model, observations)]
-    warn(doubts)
-    settings = Settings(
-        read_start(model, start),
-        optimizer,
-        whole_number("max_steps", max_steps, 0, 10**9),
-        hessian,
-        bool(robust),
-        bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress,
+    plan = make_plan(
+        method=method,
+        draws=draws,
+        key=key,
+        nodes=nodes,
+        antithetics=antithetics,
+        weighted=weighted,
+        reuse_draws=reuse_draws,
+        window=window,
+        engine=engine,
+        optimizer=optimizer,
+        max_steps=max_steps,
+        hessian=hessian,
+        robust=robust,
     )
-    optimum = maximise(model, observations, words, options, check_window(window, options), settings)
-    flags = flags_of(optimum)
-    warn(flags)
-    return Fit(optimum, observations, options, words, bool(robust), (*doubts, *flags))
+    job = make_job(model, y, start, {"X": X, "exposure": exposure, "trials": trials})
+    announce(job.doubts, 3)
+    shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
+    optimum = search(job, plan._replace(settings=plan.settings._replace(progress=shown)))
+    announce(flags_of(optimum), 3)
+    return make_fit(job, plan, optimum)

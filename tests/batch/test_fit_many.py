@@ -155,7 +155,7 @@ def test_an_interrupted_run_resumes(tmp_path, searched, monkeypatch):
 def test_any_change_gives_another_file(tmp_path):
     def file(model=SV, start=None, given=None, **options):
         job = _jobs.make_job(model, [1.0, 2.0, 0.0], start, given or {})
-        return _resume.Folder(tmp_path, _jobs.make_plan(options), False).file(job)
+        return _resume.Folder(tmp_path, _jobs.shared_plan(options), False).file(job)
 
     def own(power):
         class Family(jn.Family):
