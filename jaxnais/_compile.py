@@ -12,7 +12,7 @@ import jax
 
 # These programs are hundreds of small kernels. Library sums, tree-shaped sums and splitting one
 # kernel over threads all cost more than they save, and the older emitters compile twice as fast.
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_prefer_vector_width": 512,

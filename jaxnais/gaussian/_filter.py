@@ -106,8 +106,8 @@ _filter_p = loop_primitive(
 
 
 def _conditioned(later: Information, c: Array, T: Array, R: Array) -> Step:
-    matrices = (_every_period(x, len(later.linear)) for x in (c, T, R))
-    return jax.vmap(condition, (0, 0, 0, 0, None))(later, *matrices, np.eye(R.shape[-1]))
+    c, T, R = (_every_period(x, len(later.linear)) for x in (c, T, R))
+    return jax.vmap(condition, (0, 0, 0, 0, None))(later, c, T, R, jnp.eye(R.shape[-1]))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -30,8 +30,8 @@ def scan(
     """`lax.scan`, compiled as a single CPU kernel while matrices are at most `SMALL` wide.
 
     Unmarked, XLA dispatches each operation of the body separately, at 10 to 40 times the cost. A
-    marked body may hold no LAPACK call, `@`, callback, scatter or sort. An input whose leading axis has
-    length 1 is the same at every step. Use it inside `loop_primitive` only.
+    marked body may hold no LAPACK call, `@`, callback, scatter or sort. An input whose leading
+    axis has length 1 is the same at every step. Use it inside `loop_primitive` only.
     """
     leaves, structure = jax.tree.flatten(inputs)
     length = max(len(leaf) for leaf in leaves)
@@ -43,7 +43,7 @@ def scan(
 
         def body(carry: PyTree, now: list[Array | None]) -> tuple[PyTree, PyTree]:
             merged = [a if b is None else b for a, b in zip(fixed, now, strict=True)]
-            return step(carry, structure.unflatten(merged))
+            return step(carry, jax.tree.unflatten(structure, merged))
 
         return lax.scan(body, first, moving, reverse=reverse)
 
@@ -62,7 +62,7 @@ def scan(
 def loop_primitive(
     name: str, run: Callable[..., list[Array]], shapes: Callable[..., list]
 ) -> Primitive:
-    """A primitive that computes `run`. Its `depth` counts the leading axes that `vmap` has added."""
+    """A primitive that computes `run`. `depth` counts the leading axes that `vmap` has added."""
     primitive = Primitive(name)
     primitive.multiple_results = True
 

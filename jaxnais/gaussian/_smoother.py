@@ -67,7 +67,7 @@ def advance(
     *,
     parallel: bool,
 ) -> tuple[Float[Array, "time state draw"], Float[Array, "state draw"]]:
-    """Deviations along a stretch of the chain, and the deviation that the next stretch starts at."""
+    """Deviations along a stretch of the chain, and the one that the next stretch starts at."""
     return propagate(matmul, transition, matmul(noise, normals), first, parallel=parallel)
 
 

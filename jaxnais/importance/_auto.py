@@ -18,7 +18,7 @@ from ._windows import BLOCK, windowed
 
 
 class Refinement(NamedTuple):
-    """Two estimates of what the lower bound lacks: without draws, and given normals and a window."""
+    """Two estimates of what the lower bound lacks: without draws, and with normals and a window."""
 
     deterministic: Float[Array, ""]
     simulate: Callable[[Normals, Array], Average]

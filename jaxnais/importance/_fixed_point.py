@@ -69,14 +69,14 @@ class _Search(NamedTuple):
     merit: Array
     step: Array
     stalls: Array
-    count: Array
+    tries: Array
 
 
 def _iterate(
     rule: Rule, parallel: bool, integral: Integral, warm: AllSites | None, tolerance: Any
 ) -> tuple[AllSites, Array, Array]:
     def unfinished(s: _Search) -> Array:
-        stuck = (s.stalls >= _PATIENCE) | (s.step < _SHORTEST_STEP) | (s.count >= MAX_ITERATIONS)
+        stuck = (s.stalls >= _PATIENCE) | (s.step < _SHORTEST_STEP) | (s.tries >= MAX_ITERATIONS)
         return (s.size > tolerance) & ~stuck
 
     def attempt(s: _Search) -> _Search:
@@ -97,9 +97,9 @@ def _iterate(
             merit,
             jnp.where(jnp.isfinite(s.size), jnp.minimum(secant, 4 * s.step), 1.0),
             s.stalls + stalled,
-            s.count + 1,
+            s.tries + 1,
         )
-        rejected = s._replace(step=s.step / 3, count=s.count + 1)
+        rejected = s._replace(step=s.step / 3, tries=s.tries + 1)
         return jax.tree.map(lambda a, b: jnp.where(good, a, b), accepted, rejected)
 
     # Warm sites are a step from the safe ones, so a bad warm start shrinks back to those. Zero
@@ -111,7 +111,7 @@ def _iterate(
     first = _Search(safe, direction, 0 * _flat(safe), inf, -inf, jnp.asarray(1.0), zero, zero)
     last = lax.while_loop(unfinished, attempt, first)
     converged = last.size <= jnp.maximum(tolerance, _GOOD_ENOUGH)
-    return _move(last.sites, last.direction, jnp.minimum(last.step, 1.0)), converged, last.count
+    return _move(last.sites, last.direction, jnp.minimum(last.step, 1.0)), converged, last.tries
 
 
 def _solve_linear(tolerance: Any, apply: Callable[[PyTree], PyTree], b: PyTree) -> PyTree:

@@ -26,7 +26,7 @@ _LARGEST_TAIL = 3.0
 
 
 class Tail(NamedTuple):
-    """`expansion` and `centre` describe the capped log weight; `restored` is added to the estimate."""
+    """`expansion` and `centre` are the capped log weight's; `restored` is what the cap took."""
 
     expansion: Expansion
     centre: Float[Array, "time series"]
@@ -39,7 +39,7 @@ def is_heavy(term: Term) -> bool:
 
 
 def cap(x: Array, draws: int) -> Array:
-    """A smooth minimum of x and a level that rises with the draws, so the bias vanishes in the limit."""
+    """A smooth minimum of x and a level that rises with the draws, so that the bias fades."""
     level = np.log(max(draws / 200, 1.0)) / 2
     return x - jnp.logaddexp(0.0, 2 * (x - level)) / 2
 

@@ -34,7 +34,7 @@ def weight_doubt(average: Average | None, options: Options) -> str | None:
         return None
     remedy = "more draws" if options.method == "auto" else "method='auto' or more draws"
     return (
-        f"The importance weights cannot be trusted: the log-likelihood may be off by {error:.2g} or "
-        f"more, and the effective sample is {share:.0%} of the draws where they are worst. Try "
+        f"The importance weights cannot be trusted: the log-likelihood may be off by {error:.2g} "
+        f"or more, and the effective sample is {share:.0%} of the draws where they are worst. Try "
         f"{remedy}, and compare with loglik(..., method='particle')."
     )

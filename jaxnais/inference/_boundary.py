@@ -17,7 +17,7 @@ _FAR = 5.0
 
 
 class Survey(NamedTuple):
-    """`cov` is in coordinates, and `known` says where it holds. `better` is a lower point, if found."""
+    """`cov` is in coordinates, and holds where `known`. `better` is a lower point, if found."""
 
     cov: Matrix
     known: np.ndarray
@@ -56,7 +56,7 @@ def survey(objective: Objective, point: Point, curvature: Curvature, origin: Vec
     names, notes, trials = coordinates.names, {}, [point]
     known = np.abs(np.diagonal(hessian)) >= FLAT
     variances = (curvature.whitener() ** 2).sum(1)
-    for i in np.flatnonzero(~known | (coordinates.bounded & (variances > 0.5))):
+    for i in np.flatnonzero(~known | (coordinates.bounded & (variances > 0.5))).tolist():
         probes, side, inwards = _probe(objective, point, i, origin[i])
         trials += probes
         outwards = probes[0].cost - point.cost

@@ -23,8 +23,8 @@ def _returns_doubt(y: np.ndarray, name: str) -> str | None:
     if run >= _LONG_RUN or zero.mean() >= _LARGE_SHARE:
         return (
             f"{name} has {zero.sum()} exact zeros, up to {run} in a row. They make the likelihood "
-            "unbounded as the variance there shrinks, so the estimates are at best a local maximum. "
-            "If the market was closed, set them to NaN."
+            "unbounded as the variance there shrinks, so the estimates are at best a local "
+            "maximum. If the market was closed, set them to NaN."
         )
     return None
 
@@ -36,7 +36,7 @@ def index_doubts(index: object) -> list[str]:
     doubts = []
     if not index.is_monotonic_increasing:  # type: ignore[attr-defined]
         doubts.append(
-            "The dates are not in increasing order, and the rows were used as they stand. Use sort_index()."
+            "The dates are not in increasing order, and were used as they stand. Use sort_index()."
         )
     if not index.is_unique:  # type: ignore[attr-defined]
         first = index[index.duplicated()][0]  # type: ignore[attr-defined, index]

@@ -94,7 +94,7 @@ class Descent:
 
 
 class UsersDescent:
-    """Any Optax optimiser, in the same whitened coordinates, so that a step of 1 is a natural size."""
+    """Any Optax optimiser, in the same whitened coordinates, where 1 is a natural step."""
 
     def __init__(
         self, objective: Objective, whitener: Matrix, report: Report, optimizer: Any

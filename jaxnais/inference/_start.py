@@ -72,7 +72,7 @@ def _clues(proxy: np.ndarray, X: np.ndarray | None, names: tuple[str, ...], scal
 
 
 def _signals(model: Model, data: Data, observations: Observations) -> list[_Signal]:
-    by_series = {}
+    by_series: dict[int, np.ndarray] = {}
     for group, guess in zip(family_groups(model), _guesses(model, data), strict=True):
         by_series |= dict(
             zip(group, np.asarray(guess)[: len(observations.y)].transpose(1, 2, 0), strict=True)
@@ -104,7 +104,7 @@ def _shared_out(clues: Clues, rank: int, count: int) -> Clues:
 
 
 def _loadings(signals: list[_Signal], slot: Slot) -> np.ndarray:
-    """Loadings in the ratio of the signals' scales, signed by their covariance with the held one."""
+    """Loadings in the ratio of the signals' scales, signed by covariance with the held one."""
     held = np.zeros(1) if slot.value is None else np.nan_to_num(np.asarray(slot.value))
     anchor = int(np.argmax(np.abs(held)))
     centred = [np.nan_to_num(s.clues.proxy - s.clues.level) for s in signals]

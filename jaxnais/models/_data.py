@@ -21,7 +21,7 @@ CHUNK = 256
 
 
 class Data(NamedTuple):
-    """Observations with a valid stand-in at every missing value. Periods past `length` are padding."""
+    """Observations with a valid stand-in for each missing one. Past `length` is padding."""
 
     y: Float[Array, "time column"]
     observed: Bool[Array, "time series"]

@@ -86,7 +86,7 @@ def check_identified(model: Model, data: Data, free: Sequence[str] = ()) -> None
 
 
 def normalise_factors(model: Model) -> Model:
-    """Hold the usual loadings of each factor that has none held, and refuse what is unidentified."""
+    """Hold the usual loadings of a factor that has none held, and refuse what is unidentified."""
     parts, titles, count = list(model.state.parts), model.state._titles, len(model._signals)
     places = [i for i, part in enumerate(parts) if isinstance(part, Factor)]
     if len(places) > count:
@@ -108,8 +108,8 @@ def normalise_factors(model: Model) -> Model:
             parts[i] = factor._replace(loadings=loadings)
         if not scaled and not np.nansum(np.abs(loadings)) > 0:
             raise ValueError(
-                f"The loadings of {titles[i]} are not identified: doubling them all and halving its "
-                "sigma gives the same model. Hold one loading at 1, or hold sigma."
+                f"The loadings of {titles[i]} are not identified: doubling them all and halving "
+                "its sigma gives the same model. Hold one loading at 1, or hold sigma."
             )
         if all(isinstance(leaf, Level | Trend) for leaf in factor._leaves()):
             walks.append((titles[i], np.isfinite(loadings).sum() + scaled))

@@ -18,7 +18,7 @@ class Table(NamedTuple):
     columns: tuple[str, ...] | None
 
 
-def position(bad: np.ndarray, index: Any) -> str:
+def position(bad: Values, index: Any) -> str:
     """The first flagged row, with its label."""
     first = int(np.argmax(bad))
     return f"position {first}" + ("" if index is None else f" ({index[first]})")
@@ -65,7 +65,7 @@ def _to_floats(data: Any, name: str, pandas: bool) -> np.ndarray:
         else:
             raw = data.to_numpy() if hasattr(data, "to_numpy") else data
         if isinstance(raw, np.ma.MaskedArray):
-            raw = raw.astype(float).filled(np.nan)
+            raw = np.ma.filled(raw.astype(float), np.nan)
         if np.asarray(raw).dtype.kind in "Mmc":
             raise TypeError(f"found {np.asarray(raw).dtype}")
         return np.array(raw, float)

@@ -20,8 +20,8 @@ def check_size(length: int, states: int, shocks: int = 0, draws: int = 0) -> Non
         )
     if length * states**2 > MAX_MOMENTS:
         raise ValueError(
-            f"Periods x states^2 is {length * states**2:,}; the limit is {MAX_MOMENTS:,}. Use fewer "
-            "states or a shorter series."
+            f"Periods x states^2 is {length * states**2:,}; the limit is {MAX_MOMENTS:,}. Use "
+            "fewer states or a shorter series."
         )
     if length * shocks * draws > MAX_NORMALS:
         raise ValueError(

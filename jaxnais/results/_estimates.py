@@ -88,7 +88,7 @@ class Estimates:
         }
         rows = []
         for (name, value), error in zip(self.params.items(), self.std_err, strict=True):
-            own = ranges[name]
+            own = ranges[str(name)]
             centre = own.unconstrain(np.float64(value))
             slope = own.constrain(centre + 1e-30j).imag / 1e-30
             with np.errstate(all="ignore"):
@@ -131,7 +131,7 @@ class Estimates:
         return float(np.log(self.nobs)) * len(self._optimum.names) - 2 * self.loglik
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The table of estimates, which prints as text and has `to_frame`, `to_html` and `to_latex`."""
+        """The table of estimates. It prints, and has `to_frame`, `to_html` and `to_latex`."""
         return summarise(self, level)
 
     def __repr__(self) -> str:

@@ -49,8 +49,8 @@ def make_plan(
     options = make_options(**likelihood)
     if options.method == "particle":
         raise ValueError(
-            "method='particle' is not smooth in the parameters, so it cannot be maximised. Fit with "
-            "method='auto', and check the result with loglik(fit.model, y, method='particle')."
+            "method='particle' is not smooth in the parameters, so it cannot be maximised. Fit "
+            "with method='auto', and check with loglik(fit.model, y, method='particle')."
         )
     one_of("hessian", hessian, ("differences", "autodiff"))
     if optimizer is not None and not hasattr(optimizer, "update"):
@@ -83,8 +83,8 @@ def flags_of(optimum: Optimum) -> list[Flag]:
     flags = [Flag("boundary", f"{name} {note}.") for name, note in optimum.notes.items()]
     if not optimum.converged:
         message = (
-            f"The search stopped after {optimum.steps} steps, short of an optimum, so the estimates "
-            "and their errors are unreliable. Try start=, a larger max_steps or a simpler model."
+            f"The search stopped after {optimum.steps} steps, short of an optimum, so the "
+            "estimates are unreliable. Try start=, a larger max_steps or a simpler model."
         )
         flags.insert(0, Flag("convergence", message))
     return flags + [Flag("weights", optimum.weight_doubt)] if optimum.weight_doubt else flags
@@ -104,7 +104,7 @@ def read_start(model: Model, start: Any) -> dict[str, float]:
     model._require_names(values)
     if held := [name for name in values if name not in free]:
         raise ValueError(
-            f"start names {held[0]!r}, which the model holds. Use model.unset({held[0]!r}) to estimate it."
+            f"start names {held[0]!r}, which the model holds. Free it with model.unset."
         )
     return values
 

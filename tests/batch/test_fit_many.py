@@ -19,13 +19,13 @@ FRAME = pd.DataFrame({str(year): RETURNS[str(year)] for year in (2007, 2008, 201
 @pytest.fixture
 def searched(monkeypatch):
     """The length of each series that is searched, in this process."""
-    lengths, maximise = [], _jobs.maximise
+    lengths, maximise = [], _jobs.search
 
     def spy(model, observations, *rest):
         lengths.append(len(observations.y))
         return maximise(model, observations, *rest)
 
-    monkeypatch.setattr(_jobs, "maximise", spy)
+    monkeypatch.setattr(_jobs, "search", spy)
     return lengths
 
 
@@ -125,7 +125,7 @@ def test_time_varying_matrices_keep_their_first_row():
 
 
 def test_an_interrupted_run_resumes(tmp_path, searched, monkeypatch):
-    whole, spy = jn.fit_many(SV, FRAME, n_jobs=1), _jobs.maximise
+    whole, spy = jn.fit_many(SV, FRAME, n_jobs=1), _jobs.search
 
     def interrupted(*arguments):
         if len(searched) == 2:
@@ -134,7 +134,7 @@ def test_an_interrupted_run_resumes(tmp_path, searched, monkeypatch):
 
     searched.clear()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(_jobs, "maximise", interrupted)
+        patch.setattr(_jobs, "search", interrupted)
         jn.fit_many(SV, FRAME, n_jobs=1, folder=tmp_path / "run")
     resumed = jn.fit_many(SV, FRAME, n_jobs=1, folder=tmp_path / "run")
     assert searched == FRAME.count().tolist()

@@ -204,7 +204,8 @@ def run_python(code, **variables):
 def test_a_fresh_process_agrees_and_imports_little():
     code = (
         "import sys, jaxnais as jn\n"
-        "print([m for m in ('pandas', 'matplotlib', 'joblib', 'optax', 'scipy.stats') if m in sys.modules])\n"
+        "heavy = 'pandas', 'matplotlib', 'joblib', 'optax', 'scipy.stats'\n"
+        "print([name for name in heavy if name in sys.modules])\n"
         "m = jn.Model(jn.GaussianVolatility(0.0), jn.Constant(0.5) + jn.AR1(0.95, 0.25))\n"
         f"print(float(jn.loglik(m, jn.simulate(m, {N}, key=0).y)))"
     )

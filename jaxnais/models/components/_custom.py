@@ -7,7 +7,7 @@ from ._matrices import Matrices
 
 
 class Custom(Component):
-    """Known system matrices: any of d, Z, c, T, R, Q, a1, P1, diffuse and varying, as in `Matrices`.
+    """Known system matrices: d, Z, c, T, R, Q, a1, P1, diffuse and varying, as in `Matrices`.
 
     To estimate something in them, subclass `Component` instead.
     """

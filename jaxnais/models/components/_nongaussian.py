@@ -33,7 +33,7 @@ class _StudentShock(eqx.Module):
 
 
 class HeavyTailed(Component):
-    """A component whose disturbances are Student t, for occasional breaks. `sigma` stays their SD."""
+    """A component with Student t disturbances, for occasional breaks. `sigma` stays their SD."""
 
     component: Component
     nu: Parameter = parameter(lower=2.0, start=8.0)
@@ -85,7 +85,7 @@ class _NonlinearShock(eqx.Module):
 
 
 class Nonlinear(Component):
-    """A scalar state x[t + 1] = transition(x[t]) + sigma eta[t], from N(initial_mean, initial_sd^2).
+    """A scalar state x[t + 1] = transition(x[t]) + sigma eta[t], with a normal start.
 
     Subclass it: declare parameters with `jaxnais.parameter`, and write `transition` in JAX.
     """

@@ -184,7 +184,7 @@ class Factor(Component):
     def _bind(self, signals: tuple[str, ...], regressors: tuple[str, ...] | None) -> Self:
         if self.loadings is not None and self.loadings.shape != (len(signals),):
             raise ValueError(
-                f"Factor has {self.loadings.size} loadings, but the model has {len(signals)} signals."
+                f"Factor has {self.loadings.size} loadings, but there are {len(signals)} signals."
             )
         return self._replace(component=self.component._bind(signals, regressors), labels=signals)
 

@@ -52,7 +52,9 @@ class Trend(Component):
 def _harmonics(value: Any) -> tuple[int, ...] | None:
     if value is None:
         return None
-    chosen = range(1, value + 1) if isinstance(value, numbers.Integral) else np.atleast_1d(value)
+    chosen = (
+        range(1, int(value) + 1) if isinstance(value, numbers.Integral) else np.atleast_1d(value)
+    )
     if len(chosen) == 0 or any(k < 1 or k % 1 for k in chosen) or len(set(chosen)) < len(chosen):
         raise ValueError(f"harmonics must be a count, or distinct whole numbers, not {value!r}.")
     return tuple(int(k) for k in chosen)

@@ -63,8 +63,8 @@ class Family(Parameterised):
     """The density of one observation given its signal.
 
     A subclass declares its parameters with `jaxnais.parameter` and defines `log_prob`. Every method
-    sees a single time point, and must be written in JAX. `sample`, `moments` and `cdf` are optional,
-    and unlock simulation, forecasts and residuals.
+    sees a single time point, and must be written in JAX. `sample`, `moments` and `cdf` are
+    optional, and unlock simulation, forecasts and residuals.
 
     Class attributes:
         support: "real", "positive", "unit", "integer", "count" or "successes".
