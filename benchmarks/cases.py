@@ -137,6 +137,10 @@ def long_fit():
     )
 
 
+def moments(smoothed):
+    return smoothed.mean, smoothed.sd
+
+
 def gaussian():
     from statsmodels.tsa.statespace.structural import UnobservedComponents
 
@@ -158,7 +162,7 @@ def gaussian():
         fitted = jn.fit(model, y)
         timed(f"loglik_{states}", lambda model=model: jn.loglik(model, y), 100)
         timed(f"peer_loglik_{states}", peer.ssm.loglike, 100)
-        timed(f"smooth_{states}", lambda fitted=fitted: fitted.smooth("state"), 50)
+        timed(f"smooth_{states}", lambda fitted=fitted: moments(fitted.smooth("state")), 50)
         timed(f"peer_smooth_{states}", peer.ssm.smooth, 50)
 
 

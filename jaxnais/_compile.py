@@ -9,6 +9,8 @@ from typing import Any
 
 import equinox as eqx
 import jax
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
 
 # These programs are hundreds of small kernels. Library sums, tree-shaped sums and splitting one
 # kernel over threads all cost more than they save, and the older emitters compile twice as fast.
@@ -33,17 +35,21 @@ def _options() -> dict[str, Any]:
             probe.compile(options)
             break
         except jax.errors.JaxRuntimeError as error:
-            options = (
-                {k: v for k, v in options.items() if k not in str(error)}
-                if any(k in str(error) for k in options)
-                else {}
-            )
+            known = {name: value for name, value in options.items() if name not in str(error)}
+            options = known if len(known) < len(options) else {}
     return options
+
+
+# An operation that costs nothing, and returns a tracer exactly if an outer `jit` is tracing.
+_probe_p = Primitive("jaxnais_probe")
+_probe_p.def_impl(lambda: False)
+_probe_p.def_abstract_eval(lambda: jax.core.ShapedArray((), bool))
+mlir.register_lowering(_probe_p, mlir.lower_fun(lambda: False, multiple_results=False))
 
 
 def _transformed(arrays: list) -> bool:
     """Whether the call is inside a JAX transformation, where it may not choose compiler options."""
-    return any(isinstance(x, jax.core.Tracer) for x in (*arrays, jax.device_put(0.0)))
+    return any(isinstance(x, jax.core.Tracer) for x in (*arrays, _probe_p.bind()))
 
 
 def compiled(function: Callable) -> Callable:

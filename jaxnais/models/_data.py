@@ -163,14 +163,20 @@ def _covariate_holds(kind: str, values: Values) -> Values:
     )
 
 
+def extend(table: Values, size: int, value: float) -> Values:
+    """Add rows of one value, up to `size`."""
+    return namespace(table).concatenate(
+        [table, np.full((size - len(table), table.shape[1]), value)]
+    )
+
+
 def pad(model: Model, observations: Observations, size: int | None = None) -> Data:
     """Pad to `size` periods, by default `padded_length`, and fill in the missing values."""
     y, covariate, X = observations[:3]
     xp = jnp if is_traced((y, covariate)) else np
     length = len(y)
-    extra = ((0, (size or padded_length(length)) - length), (0, 0))
-    y = xp.pad(y, extra, constant_values=np.nan)
-    covariate = xp.pad(covariate, extra, constant_values=1.0)
+    size = size or padded_length(length)
+    y, covariate = extend(y, size, np.nan), extend(covariate, size, 1.0)
     ys, seens, extras, valid = [], [], [], xp.asarray(True)
     for i, (family, columns) in enumerate(zip(model._families, column_slices(model), strict=True)):
         values, given = y[:, columns], covariate[:, i]
@@ -190,7 +196,7 @@ def pad(model: Model, observations: Observations, size: int | None = None) -> Da
         xp.concatenate(ys, 1),
         xp.stack(seens, 1),
         xp.stack(extras, 1),
-        None if X is None else namespace(X).pad(X, extra),
+        None if X is None else extend(X, size, 0.0),
         np.asarray(length),  # type: ignore[arg-type]
         valid,
     )

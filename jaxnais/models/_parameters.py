@@ -134,6 +134,10 @@ def check(slot: Slot) -> None:
 class Parameterised(eqx.Module):
     """A module whose fields may be declared as parameters."""
 
+    # Equinox wraps every method that is looked up in a new module, which costs a bare call
+    # several times its arithmetic.
+    __getattribute__ = object.__getattribute__
+
     def __check_init__(self) -> None:
         for slot in self._own_slots(f"{type(self).__name__}."):
             check(slot)

@@ -11,7 +11,15 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .._compile import compiled
 from .._config import require_x64
 from ..gaussian import matmul, matvec
-from ._data import as_key, check_known, check_periods, column_slices, padded_length, random_key
+from ._data import (
+    as_key,
+    check_known,
+    check_periods,
+    column_slices,
+    extend,
+    padded_length,
+    random_key,
+)
 from ._inputs import covariates, regressors
 from ._limits import check_size
 from ._model import Model, has_leverage
@@ -73,7 +81,7 @@ def draw_observations(
         return jnp.asarray(drawn, float).reshape(family.columns)
 
     keys = jax.random.split(key, covariate.shape)
-    columns, order = [], []
+    columns, order, places = [], [], column_slices(model)
     for group in family_groups(model):
         family, index = stack([model._families[i] for i in group]), np.array(group)
         theta = pick(signals, signal_slices(model), group)
@@ -81,11 +89,7 @@ def draw_observations(
             family, keys[:, index], theta, covariate[:, index]
         )
         columns.append(y.reshape(len(y), -1))
-        order += [
-            c
-            for i in group
-            for c in range(sum(f.columns for f in model._families))[column_slices(model)[i]]
-        ]
+        order += [c for i in group for c in range(places[i].start, places[i].stop)]
     return jnp.concatenate(columns, 1)[:, np.argsort(order)]
 
 
@@ -128,10 +132,9 @@ def simulate(
     check_periods(model, n)
     covariate = covariates(model, exposure, trials, n, None)
     check_known(model, covariate)
-    extra = ((0, padded_length(int(n)) - n), (0, 0))
-    xp = jnp if is_traced((X, covariate)) else np
-    X = None if X is None else xp.pad(X, extra)
-    drawn = _simulate(model, X, xp.pad(covariate, extra, constant_values=1.0), as_key(key))
+    size = padded_length(int(n))
+    X = None if X is None else extend(X, size, 0.0)
+    drawn = _simulate(model, X, extend(covariate, size, 1.0), as_key(key))
     y, signal, state = (x[:n] if is_traced(x) else np.asarray(x)[:n] for x in drawn)
     y, signal = (x[:, 0] if x.shape[1] == 1 else x for x in (y, signal))
     return jax.device_put(Simulation(y, signal, state))
