@@ -15,16 +15,18 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from .._compile import compiled
-from ..gaussian import cholesky, matmul, transpose
+from ..gaussian import Sites, cholesky, matmul, transpose
 from ..models._data import Data, random_key
 from ..models._model import Model
 from ..models._terms import Layout, Term, integral, lay_out
-from ._approximation import Approximation, log_weight
+from ..models.families import StudentT
+from ._approximation import Approximation, Marginal, approximate, log_weight
 from ._estimate import fit_sites
 from ._options import Options
 
 # The share of defensive draws, which are Student t with 2 degrees of freedom and this scale.
 _DEFENSIVE, _SCALE = 0.1, 1.5
+_LEAST_PRECISION = 0.05
 _LARGEST_ERROR = 0.5
 _SMALLEST_SHARE, _ENOUGH = 0.05, 100
 
@@ -84,11 +86,14 @@ def _defend(key: PRNGKeyArray, z: Float[Array, "group size particle"]) -> tuple[
 
 
 def _innovations(
-    key: PRNGKeyArray, noise: Float[Array, "state shock"], rows: list[int], count: int
+    key: PRNGKeyArray, noise: Float[Array, "state shock"], rows: list[int] | None, count: int
 ) -> tuple[Array, Array]:
-    """The chain's next normals, defended along the disturbances that are not truly Gaussian."""
+    """The chain's next normals, defended along these rows of the state; with None, as a whole."""
     normal_key, tail_key = jax.random.split(key)
     z = normals(normal_key, (noise.shape[1], count))
+    if rows is None:
+        wide, correction = _defend(tail_key, z[None])
+        return wide[0], correction
     if not rows:
         return z, jnp.zeros(count)
     own = noise[np.array(rows)]
@@ -101,7 +106,7 @@ def _innovations(
 def _along_chain(
     terms: tuple[Term, ...],
     current: Approximation,
-    rows: list[int],
+    rows: list[int] | None,
     length: Array,
     key: PRNGKeyArray,
     count: int,
@@ -129,8 +134,8 @@ def _along_chain(
         moved, gain = jnp.where(t > 0, moved, run.particles), jnp.where(t > 0, gain, 0.0)
         for whole, sites, marginal in zip(terms, current.sites, current.marginals, strict=True):
             term = term_at(whole, t)
-            now = jax.tree.map(lambda x: x[t][None], (sites, marginal.mean))
-            gain += log_weight(term, *now, matmul(term.loading, moved[None, None]))[0].sum(0)
+            site, mean = jax.tree.map(lambda x: x[t][None], (sites, marginal.mean))
+            gain += log_weight(term, site, mean, matmul(term.loading, moved[None, None]))[0].sum(0)
         log_weights, total = reweigh(run.log_weights, gain)
         fewest = jnp.minimum(run.fewest, effective_size(log_weights))
         return Run(run.value + total, moved, log_weights, run.origins, fewest, run.variance)
@@ -146,13 +151,33 @@ def _along_chain(
     )
 
 
+def _temper(term: Term, sites: Sites, marginal: Marginal) -> Sites:
+    """Keep a non-Gaussian disturbance's precision positive, without moving the smoothed mean.
+
+    At a break the fitted precision can be negative, which rewards particles for straying before it.
+    """
+    if term.guess is not None:
+        return sites
+    i = term.order[-1]
+    change = jnp.maximum(_LEAST_PRECISION - 1 - sites.curvature[..., i, i], 0.0)
+    return Sites(
+        sites.linear.at[..., i].add(change * marginal.mean[..., i]),
+        sites.curvature.at[..., i, i].add(change),
+    )
+
+
 def twisted_filter(
     model: Model, data: Data, layout: Layout, length: Array, key: PRNGKeyArray, options: Options
 ) -> Run:
     """Filter the first `length` periods; later ones must be missing. Failure gives NaN."""
     problem, block = integral(model, data, layout), layout.block
     current, converged, _ = fit_sites(problem, options)
-    rows = [len(block.states) + ratio.shock for ratio in block.ratios]
+    if block.ratios:
+        sites = tuple(map(_temper, problem.terms, current.sites, current.marginals))
+        current = approximate(problem, sites, options.parallel)
+    # Any t measurement may be an outlier, so the signal may lie far outside its site.
+    outliers = any(isinstance(family, StudentT) for family in model._families)
+    rows = None if outliers else [len(block.states) + ratio.shock for ratio in block.ratios]
     # Any sites are unbiased. But with diffuse states, no fixed point may mean no finite likelihood.
     usable = converged | (problem.system.precision > 0).all()
     sound = usable & data.valid & model._valid() & jnp.isfinite(current.posterior.log_volume)

@@ -7,7 +7,9 @@ from jaxtyping import Bool, Float, Int
 
 from ..models.components import Block
 
-_ROUNDING = 1e-9
+# A direction is usable at this share of the largest. Below that it can still be told from the
+# rounding error, which grows with each period.
+_USABLE, _ROUNDING = 1e-9, 1e-13
 
 
 class Reach(NamedTuple):
@@ -25,8 +27,9 @@ class Reach(NamedTuple):
     after: Bool[np.ndarray, "time signal"]
 
 
-def _outside(rows: np.ndarray, free: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(rows @ free.T, axis=1) > _ROUNDING * np.linalg.norm(rows, axis=1)
+def _outside(rows: np.ndarray, free: np.ndarray, t: int) -> np.ndarray:
+    tolerance = min(_ROUNDING * (t + 1), _USABLE)
+    return np.linalg.norm(rows @ free.T, axis=1) > tolerance * np.linalg.norm(rows, axis=1)
 
 
 def follow_diffuse(block: Block, seen: Bool[np.ndarray, "time signal"]) -> Reach:
@@ -45,10 +48,10 @@ def follow_diffuse(block: Block, seen: Bool[np.ndarray, "time signal"]) -> Reach
         largest = np.maximum(largest, (np.abs(Z) @ np.abs(effect)).max(0))
         units = np.where(largest > 0, largest, 1.0)[None]
         rows = Z @ effect / units
-        before[t] = _outside(rows, np.linalg.qr((free * units).T)[0].T)
+        before[t] = _outside(rows, np.linalg.qr((free * units).T)[0].T, t)
         _, values, axes = np.linalg.svd(np.vstack([known / units, rows[observed]]), False)
         known = values[:, None] * axes * units
-        found = int((values > _ROUNDING * values[0]).sum())
+        found = int((values > _USABLE * values[0]).sum())
         if found > rank:
             rank, begins[t] = found, True
             reached = (np.arange(size) < rank)[:, None]
@@ -57,6 +60,6 @@ def follow_diffuse(block: Block, seen: Bool[np.ndarray, "time signal"]) -> Reach
             # A direction can also emerge from rounding error slowly, over many periods.
             before[t] |= observed & ~(before[t] & observed).any()
         free = axes[rank:] / units
-        after[t] = _outside(rows, axes[rank:]) & ~observed
+        after[t] = _outside(rows, axes[rank:], t) & ~observed
         effect = transition[t % len(transition)] @ effect
     return Reach(np.cumsum(begins), np.stack(spans), np.stack(pins), before, after)

@@ -20,11 +20,12 @@ from ._cloud import LOST
 from ._diffuse import Reach, follow_diffuse
 from ._particles import Record, Redraw, first_cloud, outlier_tails, redraw, run_forward
 
-# Below this share of the particles, one period's weights are too uneven to give its score.
-_COLLAPSED = 0.025
-# By period t, redraws may have covered this many times t periods: for a collapse, and for lost
-# diversity. That keeps the cost linear. Each counts as at least `_SHORTEST` periods.
-_BUDGETS, _SHORTEST = np.array([32, 16]), 128
+# A redraw is due when an effective sample is below a share of the particles: the first for one
+# period's weights, which then cannot give its score, and the others for diversity. Each applies
+# until redraws have covered its budget times t periods, which keeps the cost linear.
+_SHARES, _BUDGETS = np.array([0.025, LOST, 0.15]), np.array([32, 16, 8])
+# A redraw counts as at least this many periods.
+_SHORTEST = 128
 
 
 class Filtering(NamedTuple):
@@ -96,7 +97,8 @@ def _run_particles(
 
     cloud, records, t, spent = first_cloud(model, data, words, count), None, 0, 0
     while t < length:
-        floors = count * np.array([[_COLLAPSED, LOST]]) * (spent < allowances)
+        floors = count * _SHARES[None] * (spent < allowances)
+        floors = np.stack([floors[:, 0], floors[:, 1:].max(1)], 1)
         span = np.array([t, min(next_stage(t) + 1, length)])
         end, cloud, new, ahead = run_forward(model, data, cloud, span, floors, words, tails)
         records = records or jax.tree.map(lambda x: np.full(x.shape, np.nan, x.dtype), new)

@@ -111,7 +111,8 @@ def propose(
     normal_key, prior_key, turn_key = jax.random.split(key, 3)
     centre, count = prior.centre(), expected.shape[1]
     noise = normals(normal_key, centre.shape)
-    turn = (jnp.arange(count) + jax.random.randint(turn_key, (), 0, _TURNS)) % _TURNS
+    # Taking turns in order would be cheaper, but would resonate with systematic resampling.
+    turn = _TURNS * jax.random.uniform(turn_key, (count,), jnp.float32)
     slopes = site.slope[:, None] - matmul(site.curvature, expected - site.point[:, None])
     pull, curvature = matmul(transpose(effect), slopes), sandwich(transpose(effect), site.curvature)
     wide = np.where(np.arange(prior.size) < len(prior.ratios), _BREAK**-2, 1.0)
@@ -134,6 +135,6 @@ def propose(
 def straddle(key: PRNGKeyArray, prior: Prior, shift: Steps) -> tuple[Steps, Array]:
     """Weighted steps from the prior, half of them shifted into the tail where the data lie."""
     normal_key, prior_key, turn_key = jax.random.split(key, 3)
-    moved = (jnp.arange(shift.shape[1]) + jax.random.randint(turn_key, (), 0, 2)) % 2
+    moved = jax.random.uniform(turn_key, shift.shape[1:], jnp.float32) < 0.5
     z = prior.draw(prior_key, normals(normal_key, shift.shape)) + moved[None] * shift
     return z, np.log(2) + jax.nn.log_sigmoid(prior.log_density(z) - prior.log_density(z - shift))

@@ -99,7 +99,9 @@ class Filtered(Tabular):
         z, found = normal_quantile(level), self._found
         columns = {"mean": found.mean, "sd": found.sd}
         columns |= {"lower": self._bound(-z), "upper": self._bound(z), "mc_err": found.mc_err}
-        return by_column(self.index, self._names, columns).assign(log_score=found.scores)
+        frame = by_column(self.index, self._names, columns)
+        frame["log_score" if len(self._names) == 1 else ("log_score", "")] = found.scores
+        return frame
 
 
 def _doubts(found: Filtering, index: "pd.Index", particles: int) -> tuple[Flag, ...]:
@@ -107,9 +109,9 @@ def _doubts(found: Filtering, index: "pd.Index", particles: int) -> tuple[Flag, 
     if found.diversity is not None and (few := found.diversity < _FEWEST_EFFECTIVE).any():
         message = (
             f"The particle filter degenerated in {few.sum()} of {len(few)} periods, first at "
-            f"{index[few.argmax()]}: as few as {np.nanmin(found.diversity):.0f} of {particles:,} "
-            "particles are effective. Results and their mc_err are unreliable from there on. Use "
-            "more particles."
+            f"{index[int(few.argmax())]}: as few as {np.nanmin(found.diversity):.0f} of "
+            f"{particles:,} particles are effective. Results and their mc_err are unreliable from "
+            "there on. Use more particles."
         )
         flags.append(Flag("weights", message))
     if np.isnan(found.mean[-1]).all():
