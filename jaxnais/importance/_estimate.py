@@ -9,8 +9,9 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from ..models._data import Data
+from ..models._layout import lay_out
 from ..models._model import Model
-from ..models._terms import Integral, integral, lay_out
+from ..models._terms import Integral, integral
 from ..models.components import HeavyTailed, Nonlinear
 from ..models.families import Gaussian
 from ._approximation import Approximation, approximate

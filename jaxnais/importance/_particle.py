@@ -17,8 +17,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from .._compile import compiled
 from ..gaussian import Sites, cholesky, matmul, transpose
 from ..models._data import Data, random_key
+from ..models._layout import Layout, lay_out
 from ..models._model import Model
-from ..models._terms import Layout, Term, integral, lay_out
+from ..models._terms import Term, integral
 from ..models.families import StudentT
 from ._approximation import Approximation, Marginal, approximate, log_weight
 from ._estimate import fit_sites

@@ -127,9 +127,10 @@ def density_coefficients(
         values, (by_input, by_signal) = term.slopes_on_nodes(
             at_nodes(mean, root, grid.points), inputs
         )
-        pairs = []
-        for slope, move in zip(*map(jax.tree.leaves, (by_input, d_inputs)), strict=True):
-            if move.dtype != jax.dtypes.float0:
+        pairs, leaves = [], map(jax.tree.leaves, (by_input, d_inputs))
+        # XLA would spend seconds folding the zero slopes of an unread input into constants.
+        for slope, move, read in zip(*leaves, term.reads(), strict=True):
+            if read and move.dtype != jax.dtypes.float0:
                 pairs.append((_project(basis, slope), move))
         for i in range(signals):
             # theta[i] moves with its mean and, the root being triangular, with z[0] to z[i].

@@ -23,7 +23,7 @@ from ._windows import BLOCK
 
 # Above this many states a third-order tensor costs more than a band of lags, for one signal.
 _TENSOR_STATES = 5
-_BAND = 128
+_BAND = 256
 ORDERS = (3, 4, 5, 6, 7, 8)
 
 

@@ -10,10 +10,11 @@ from jaxtyping import Array, Float
 
 from .._compile import compiled
 from ..models._data import Observations, column_slices, random_key
+from ..models._layout import signal_slices
 from ..models._model import Model, has_leverage
 from ..models._parameters import stack
 from ..models._simulate import draw_observations
-from ..models._terms import family_groups, pick, signal_slices
+from ..models._terms import family_groups, pick
 from ..models.families._base import SUPPORTS
 from ._marginals import Draws
 from ._sampler import Seed

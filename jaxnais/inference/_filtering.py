@@ -13,8 +13,9 @@ from ..gaussian._forward import Measurements, Moments, forward_filter
 from ..importance._estimate import is_exact
 from ..importance._options import Options
 from ..models._data import Data, Observations, pad
+from ..models._layout import lay_out
 from ..models._model import Model, has_leverage
-from ..models._terms import family_groups, integral, lay_out
+from ..models._terms import family_groups, integral
 from ..models.components import Block
 from ._cloud import LOST
 from ._diffuse import Reach, follow_diffuse

@@ -15,9 +15,9 @@ from ..gaussian import matvec
 from ..importance._options import Options
 from ..importance._windows import BLOCK
 from ..models._data import CHUNK, Observations, padded_length, random_key
+from ..models._layout import Layout, lay_out, signal_slices
 from ..models._model import Model
 from ..models._simulate import at, draw_shocks, run_forward, state_signals
-from ..models._terms import Layout, lay_out, signal_slices
 from . import _emission
 from ._marginals import Cloud, Law, Normal
 from ._sampler import Sampler, Seed, periods, whole_batches

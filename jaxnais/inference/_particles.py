@@ -18,9 +18,10 @@ from ..gaussian import matmul, transpose
 from ..importance._options import Options
 from ..importance._particle import effective_size, normals, reweigh, term_at, twisted_filter
 from ..models._data import Data, random_key
+from ..models._layout import Layout, lay_out, signal_slices
 from ..models._model import Model, has_leverage
 from ..models._simulate import at, state_signals
-from ..models._terms import Layout, family_groups, integral, lay_out, pick, signal_slices
+from ..models._terms import family_groups, integral, pick
 from ._cloud import Cloud, Marginals, diversity, marginals, resample
 from ._guide import Prior, fit_site, propose, straddle
 from ._transforms import log_tails

@@ -21,8 +21,9 @@ from ..importance._options import Options
 from ..importance._variance import memory
 from ..importance._windows import BLOCK, choose_window
 from ..models._data import CHUNK, Data, Observations, pad
+from ..models._layout import Layout, lay_out
 from ..models._model import Model, has_leverage
-from ..models._terms import Integral, Layout, Term, integral, lay_out
+from ..models._terms import Integral, Term, integral
 
 BATCH = 256
 # A log weight this far below its block's best is a weight of 0, and sums of them stay exact.

@@ -9,8 +9,9 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ..models._data import Data, column_slices
+from ..models._layout import signal_slices
 from ..models._model import Model
-from ..models._terms import family_groups, group_data, pick, signal_slices
+from ..models._terms import family_groups, group_data, pick
 from ..models.families._base import SUPPORTS
 
 # Below these, a cdf has underflowed, and 1 - cdf has lost its digits.

@@ -10,9 +10,9 @@ from jaxtyping import Array, Float
 from .._compile import compiled
 from ..gaussian import matmul, propagate
 from ._data import Data
+from ._layout import lay_out, signal_slices
 from ._model import Model
 from ._parameters import as_parameter
-from ._terms import lay_out, signal_slices
 from .components import Constant, Factor, Level, Regression, Trend
 
 

@@ -21,10 +21,11 @@ from ._data import (
     random_key,
 )
 from ._inputs import covariates, regressors
+from ._layout import Layout, lay_out, signal_slices
 from ._limits import check_size
 from ._model import Model, has_leverage
 from ._parameters import is_traced, stack
-from ._terms import Layout, family_groups, lay_out, pick, signal_slices
+from ._terms import family_groups, pick
 
 
 class Simulation(NamedTuple):

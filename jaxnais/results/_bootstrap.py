@@ -9,8 +9,9 @@ from ..inference._parameter_draws import draw_parameters
 from ..inference._smoothing import marginals
 from ..models._model import Model
 from ._calendar import index_of
-from ._distribution import Distribution, announce, check_draws, doubts, seed_of
-from ._estimates import Estimates, Flag
+from ._distribution import Distribution, check_draws, doubts, seed_of
+from ._estimates import Estimates
+from ._flags import Flag, announce
 from ._smoothed import aim
 from ._tables import Tabular, by_column
 

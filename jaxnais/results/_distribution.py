@@ -12,8 +12,8 @@ from ..inference._marginals import Law
 from ..inference._sampler import Seed
 from ..models._data import as_key
 from ..models._limits import MAX_DRAWS
-from ._estimates import Flag, normal_quantile
-from ._flags import announce
+from ._estimates import normal_quantile
+from ._flags import Flag, announce
 from ._tables import Tabular, by_column
 
 if TYPE_CHECKING:

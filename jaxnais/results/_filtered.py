@@ -11,8 +11,8 @@ from ..inference._filtering import Filtering, run_filter
 from ..models._data import as_key
 from ..models._limits import MAX_DRAWS
 from ._calendar import index_of
-from ._distribution import announce
-from ._estimates import Estimates, Flag, normal_quantile
+from ._estimates import Estimates, normal_quantile
+from ._flags import Flag, announce
 from ._tables import Tabular, by_column
 
 if TYPE_CHECKING:

@@ -19,8 +19,9 @@ from ..models._inputs import covariates, regressors
 from ..models._model import Model
 from ._bootstrap import held_flags
 from ._calendar import following, index_of
-from ._distribution import Distribution, announce, check_draws, doubts, seed_of
-from ._estimates import Estimates, Flag, normal_quantile
+from ._distribution import Distribution, check_draws, doubts, seed_of
+from ._estimates import Estimates, normal_quantile
+from ._flags import Flag, announce
 from ._later import as_rows, require_inputs
 
 if TYPE_CHECKING:

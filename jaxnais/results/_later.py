@@ -13,8 +13,8 @@ from ..inference._screening import index_doubts
 from ..models._data import Observations, check_periods, observe, pad
 from ..models._limits import check_size
 from ._calendar import following
-from ._distribution import announce
-from ._estimates import Estimates, Flag
+from ._estimates import Estimates
+from ._flags import Flag, announce
 
 if TYPE_CHECKING:
     import pandas as pd

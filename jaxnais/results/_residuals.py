@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Float
 
 from ..importance._options import whole_number
-from ._distribution import announce
-from ._estimates import Estimates, Flag
+from ._estimates import Estimates
 from ._filtered import labelled, run
+from ._flags import Flag, announce
 from ._tables import Tabular
 
 if TYPE_CHECKING:

@@ -11,8 +11,9 @@ from ..inference._targets import Target, find
 from ..models._data import column_slices
 from ..models._model import Model
 from ._calendar import index_of
-from ._distribution import Distribution, announce, check_draws, doubts, seed_of
-from ._estimates import Estimates, Flag
+from ._distribution import Distribution, check_draws, doubts, seed_of
+from ._estimates import Estimates
+from ._flags import Flag, announce
 
 
 def aim(fit: Estimates, model: Model, component: Any) -> tuple[Sampler, Target]:

@@ -4,7 +4,7 @@ import html
 from typing import TYPE_CHECKING, Any
 
 from .._hooks import draw
-from ._estimates import Flag
+from ._flags import Flag
 from ._summary import _latex, _number
 
 if TYPE_CHECKING:

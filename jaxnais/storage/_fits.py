@@ -11,8 +11,9 @@ from .._config import require_x64
 from ..importance._options import make_options
 from ..models._data import Observations, column_slices
 from ..models._model import Model
-from ..results._estimates import Estimates, Flag
+from ..results._estimates import Estimates
 from ..results._fit import Fit
+from ..results._flags import Flag
 from ._archive import MALFORMED, Arrays, damaged, pack, unpack
 from ._atomic import write_atomically
 from ._indexes import decode_index, encode_index

@@ -21,7 +21,7 @@ from jaxnais.inference._coordinates import Coordinates, fill
 from jaxnais.inference._maximise import Optimum
 from jaxnais.models._data import observe
 from jaxnais.models._identification import normalise_factors
-from jaxnais.results._estimates import Flag
+from jaxnais.results._flags import Flag
 
 N = 12
 RANDOM = np.random.default_rng(0)
