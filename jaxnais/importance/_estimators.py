@@ -35,7 +35,7 @@ def least_squares(
     controls: Float[Array, "control *window group"],
     default: Float[Array, " control"],
 ) -> Float[Array, " control"]:
-    """Coefficients on controls centred in each window; `default` for a constant one."""
+    """Slopes on controls centred in each window. A constant control gets its `default`."""
     centred = (controls - controls.mean(-1, keepdims=True)).reshape(len(controls), -1)
     gram = (centred[:, None] * centred[None]).sum(-1)
     ridge = 1e-9 * jnp.diagonal(gram) + 1e-40
