@@ -50,7 +50,7 @@ def refine(
         centres = {i: tail.centre for i, tail in tails.items()}
         stacked = over_stretches(blockwise, integral, current, expansions, normals, centres)
         log_weights, third = (x.reshape(-1, *x.shape[2:]) for x in stacked)
-        average = windowed(log_weights, third, cubic, window, reach)
+        average = windowed(log_weights, third, cubic, window, reach, current.posterior.parallel)
         # What the draws add comes mostly from rare large weights. A sample that misses them shows
         # no sign of it in its variance, so a share of that addition counts as bias.
         unseen = (average.value - whole / 2) ** 2 / (4 * len(average.influence))

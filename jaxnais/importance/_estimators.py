@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..gaussian import eliminate
 from ._paths import Stretch, block_sums, smoothstep
 
 
@@ -15,13 +14,13 @@ class Average(NamedTuple):
     """An estimate of log E exp(X), where X is the centred log weight.
 
     To first order its noise is the mean of `influence`. `bias` is the likely size of what bias is
-    left, and `log_weights` are the weights that were averaged, for each window of time.
+    left, and `shares` is the effective share of the groups in each window of time.
     """
 
     value: Float[Array, ""]
     influence: Float[Array, " group"]
     bias: Float[Array, ""]
-    log_weights: Float[Array, "window draw"]
+    shares: Float[Array, " window"]
 
 
 def whole_series(stretch: Stretch) -> tuple[Array, Array]:
@@ -30,18 +29,18 @@ def whole_series(stretch: Stretch) -> tuple[Array, Array]:
     return block_sums(parts, length)[0], block_sums(jax.tree.map(jnp.square, parts), length)[0]
 
 
-def least_squares(
+def taylor_slopes(
     response: Float[Array, "*window group"],
-    controls: Float[Array, "control *window group"],
-    default: Float[Array, " control"],
-) -> Float[Array, " control"]:
-    """Slopes on controls centred in each window. A constant control gets its `default`."""
-    centred = (controls - controls.mean(-1, keepdims=True)).reshape(len(controls), -1)
-    gram = (centred[:, None] * centred[None]).sum(-1)
-    ridge = 1e-9 * jnp.diagonal(gram) + 1e-40
-    unit, pivots = eliminate(gram + jnp.diag(ridge))
-    pull = (centred * response.reshape(1, -1)).sum(-1) + ridge * default
-    return (unit * ((unit * pull[None]).sum(1) / pivots)[:, None]).sum(0)
+    linear: Float[Array, "*window group"],
+    square: Float[Array, "*window group"],
+) -> tuple[Array, Array]:
+    """Least squares on two controls, centred in each window. A constant one keeps Taylor's slope."""
+    u, v = (x - x.mean(-1, keepdims=True) for x in (linear, square))
+    rest = response - u - v / 2
+    uu, vv = ((x * x).sum() * (1 + 1e-9) + 1e-40 for x in (u, v))
+    uv, ur, vr = (u * v).sum(), (u * rest).sum() / uu, (v * rest).sum() / vv
+    free = 1 - (uv / uu) * (uv / vv)
+    return 1 + (ur - uv / uu * vr) / free, 0.5 + (vr - uv / vv * ur) / free
 
 
 def published(
@@ -58,13 +57,12 @@ def published(
         # exp(X) - X is at least 1, so the first control alone is always positive.
         values = safe = plain - controls[0]
     if estimator in ("cc", "cc_ols"):
-        taylor = jnp.array([1.0, 0.5])
-        slopes = least_squares(plain, controls, taylor) if estimator == "cc_ols" else taylor
-        full = plain - (slopes[:, None] * controls).sum(0)
+        slopes = taylor_slopes(plain, *controls) if estimator == "cc_ols" else (1.0, 0.5)
+        full = plain - slopes[0] * controls[0] - slopes[1] * controls[1]
         # Poor weights can drive the sum towards zero or below; it then fades into the safe one.
         trust = smoothstep((full.mean() / safe.mean() - 0.1) / 0.2)
         values = trust * full + (1 - trust) * safe
     influence = values / values.mean() - 1
     correction = (influence**2).sum() / (2 * len(values) * (len(values) - 1))
     value = shift + jnp.log(values.mean()) + correction
-    return Average(value, influence, correction, log_weights.reshape(1, -1))
+    return Average(value, influence, correction, (plain.mean() ** 2 / (plain**2).mean())[None])

@@ -82,11 +82,13 @@ def over_stretches(
     if posterior.parallel:
         count //= max(k for k in range(1, _PARALLEL_CHUNKS + 1) if count % k == 0)
     densities, rests = zip(*(term.split() for term in integral.terms), strict=True)
-    chain = (posterior.transition, posterior.noise, normals.rest)
+    chain = (posterior.transition, posterior.noise)
     timed = (chain, rests, (current.sites, current.marginals, expansions), extra)
 
     def body(first: Array, now: tuple) -> tuple[Array, PyTree]:
-        (transition, noise, z), rests, local, extra = now
+        i, ((transition, noise), rests, local, extra) = now
+        # Sliced here, the normals are not copied for the gradient.
+        z = lax.dynamic_slice_in_dim(normals.rest, i * len(noise), len(noise))
         deviation, last = advance(
             transition, noise, first, z.astype(float), parallel=posterior.parallel
         )
@@ -95,7 +97,9 @@ def over_stretches(
 
     stretches = jax.tree.map(lambda x: x.reshape(count, len(x) // count, *x.shape[1:]), timed)
     first = matmul(posterior.root, normals.first.astype(float))
-    return lax.scan(jax.checkpoint(body, prevent_cse=False), first, stretches)[1]
+    return lax.scan(jax.checkpoint(body, prevent_cse=False), first, (jnp.arange(count), stretches))[
+        1
+    ]
 
 
 def block_sums(

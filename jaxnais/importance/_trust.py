@@ -21,11 +21,8 @@ def weight_doubt(average: Average | None, options: Options) -> str | None:
     if average is None:
         return None
     error = monte_carlo_error(average)
-    logs = np.asarray(average.log_weights)
-    weights = np.exp(logs - logs.max(1, keepdims=True))
-    shares = weights.mean(1) ** 2 / (weights**2).mean(1)
     # Among thousands of sound windows, a few are uneven by chance.
-    share = np.quantile(shares, 0.002, method="lower")
+    share = np.quantile(np.asarray(average.shares), 0.002, method="lower")
     if (
         error <= _LARGEST_ERROR
         and float(average.bias) <= _LARGEST_BIAS

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ._estimators import Average, least_squares
+from ..gaussian import propagate
+from ._estimators import Average, taylor_slopes
 from ._paths import smoothstep
 
 BLOCK = 16
@@ -23,24 +24,40 @@ def choose_window(memory: Float[Array, ""]) -> Float[Array, ""]:
     return BLOCK * (1 + (_REACH * memory / BLOCK) ** 4) ** 0.25
 
 
-def trailing(blocks: Float[Array, "block *path"], window: Float[Array, ""]) -> Array:
+def _times(factor: Float[Array, "1 1"], x: Array) -> Array:
+    return factor[0, 0] * x
+
+
+def trailing(
+    blocks: Float[Array, "block *path"], window: Float[Array, ""], parallel: bool = False
+) -> Array:
     """For each block, the sum over the `window` periods before it; the oldest block fades in."""
     count = len(blocks)
     span = jnp.minimum(window / BLOCK, count)
     whole = lax.stop_gradient(jnp.floor(span)).astype(int)
-    totals = jnp.cumsum(blocks, 0)
-    padded = jnp.concatenate([jnp.zeros((count + 2, *blocks.shape[1:])), totals])
-    old = lax.dynamic_slice_in_dim(padded, count - whole, count + 1)
     share = smoothstep(span - whole)
-    return totals - blocks - (1 - share) * old[1:] - share * old[:-1]
+    padded = jnp.concatenate([jnp.zeros((count + 1, *blocks.shape[1:])), blocks])
+    leaving = lax.dynamic_slice_in_dim(padded, count - whole, count + 1)
+    change = blocks - (1 - share) * leaving[1:] - share * leaving[:-1]
+    return propagate(
+        _times, jnp.ones((count, 1, 1)), change, jnp.zeros(blocks.shape[1:]), parallel=parallel
+    )[0]
 
 
-def _log_mean(x: Float[Array, "*block antithetic group"]) -> tuple[Array, Array]:
-    """The log mean weight, and each group's weight relative to that mean."""
-    top = lax.stop_gradient(x.max((-2, -1), keepdims=True))
-    weights = jnp.exp(x - top).mean(-2)
-    mean = weights.mean(-1, keepdims=True)
-    return top[..., 0, 0] + jnp.log(mean[..., 0]), weights / mean
+def _log_mean(x: Float[Array, "block antithetic group"]) -> tuple[Array, Array, Array]:
+    """The sum over blocks of the log mean weight, its bias, and each group's relative weight."""
+    groups = x.shape[2]
+    top = lax.stop_gradient(x.max((1, 2), keepdims=True))
+    weights = _over_paths(jnp.exp(x - top))
+    mean = weights.mean(1, keepdims=True)
+    relative = weights / mean
+    bias = ((relative - 1) ** 2).sum() / (2 * groups * (groups - 1))
+    return (top[:, 0] + jnp.log(mean)).sum(), bias, relative
+
+
+def _over_paths(x: Float[Array, "block antithetic group"]) -> Float[Array, "block group"]:
+    first, *rest = jnp.unstack(x, axis=1)
+    return sum(rest, first) / x.shape[1]
 
 
 def windowed(
@@ -49,25 +66,22 @@ def windowed(
     cubic_variance: Float[Array, ""],
     window: Float[Array, ""],
     reach: float,
+    parallel: bool,
 ) -> Average:
-    blocks, paths, groups = log_weights.shape
-    past = trailing(jnp.concatenate([log_weights, third], 1), window)
-    before, third_before = past[:, :paths], past[:, paths:]
-    if reach < blocks * BLOCK:
-        # A control must not look further back than its known variance does.
-        shortest = window / (1 + (window / reach) ** 8) ** (1 / 8)
-        third_before = trailing(third, shortest)
-    logs, relative = _log_mean(jnp.stack([before + log_weights, before]))
-    spread = ((relative - 1) ** 2).sum((1, 2)) / (2 * groups * (groups - 1))
-    correction = spread[0] - spread[1]
-    influence = relative[0] - relative[1]
+    before = trailing(log_weights, window, parallel)
+    upper, upper_bias, relative = _log_mean(before + log_weights)
+    lower, lower_bias, relative_before = _log_mean(before)
+    correction, influence = upper_bias - lower_bias, relative - relative_before
 
+    if reach < len(third) * BLOCK:
+        # A control must not look further back than its known variance does.
+        window = window / (1 + (window / reach) ** 8) ** (1 / 8)
     # The controls are the first two Taylor terms. Their coefficients are pooled over all blocks,
     # so that fitting them adds a bias that does not grow with the series.
-    controls = jnp.stack([log_weights.mean(1), (third * (third + 2 * third_before)).mean(1)])
-    slopes = least_squares(influence, controls, jnp.array([1.0, 0.5]))
-    fitted = (slopes[:, None, None] * controls).sum((0, 1)) - slopes[1] * cubic_variance
-    value = (logs[0] - logs[1]).sum() + correction - fitted.mean()
+    linear = _over_paths(log_weights)
+    square = _over_paths(third * (third + 2 * trailing(third, window, parallel)))
+    slopes = taylor_slopes(influence, linear, square)
+    fitted = slopes[0] * linear.sum(0) + slopes[1] * (square.sum(0) - cubic_variance)
     total = influence.sum(0) - fitted
-    weights = (before + log_weights).reshape(blocks, -1)
-    return Average(value, total - total.mean(), correction, weights)
+    value = upper - lower + correction - fitted.mean()
+    return Average(value, total - total.mean(), correction, 1 / (relative**2).mean(1))
