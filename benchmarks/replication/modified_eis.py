@@ -54,7 +54,7 @@ def _free(true):
 
 def fit_jobs(size):
     for method, states in TABLE_2:
-        for series in range(500 if size == "paper" else 3):
+        for series in range(500 if size == "paper" else 2):
             yield {"method": method, "states": states, "series": series}
 
 
