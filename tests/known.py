@@ -7,7 +7,7 @@ import numpy as np
 import jaxnais as jn
 from jaxnais.importance._options import make_options
 from jaxnais.inference._maximise import Optimum
-from jaxnais.models._data import observe
+from jaxnais.models._observe import observe
 
 
 def known(model, y, *, std_err=None, method="auto", **inputs):

@@ -9,7 +9,9 @@ from jaxnais.importance._estimators import whole_series
 from jaxnais.importance._expansion import Expansion
 from jaxnais.importance._options import make_options
 from jaxnais.importance._paths import over_stretches
-from jaxnais.models._data import as_key, observe, pad
+from jaxnais.models._data import pad
+from jaxnais.models._keys import as_key
+from jaxnais.models._observe import observe
 
 _INDEPENDENT = make_options("nais", 1000, antithetics="none")
 _sampler = compiled(sampler)

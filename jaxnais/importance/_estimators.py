@@ -34,7 +34,7 @@ def taylor_slopes(
     linear: Float[Array, "*window group"],
     square: Float[Array, "*window group"],
 ) -> tuple[Array, Array]:
-    """Least squares on two controls, centred in each window. A constant one keeps Taylor's slope."""
+    """Least squares on two controls, centred by window. A constant one keeps Taylor's slope."""
     u, v = (x - x.mean(-1, keepdims=True) for x in (linear, square))
     rest = response - u - v / 2
     uu, vv = ((x * x).sum() * (1 + 1e-9) + 1e-40 for x in (u, v))
@@ -48,7 +48,7 @@ def published(
     log_weights: Float[Array, "antithetic group"],
     excess: Float[Array, "antithetic group"],
 ) -> Average:
-    """The mean weight with control variates. `excess` is the sum of squares less its expectation."""
+    """The mean weight with control variates. `excess` is the sum of squares less its mean."""
     shift = lax.stop_gradient(jax.nn.logsumexp(log_weights) - jnp.log(log_weights.size))
     shift = shift if estimator == "mean" else jnp.maximum(shift, 0.0)
     values = plain = jnp.exp(log_weights - shift).mean(0)

@@ -8,9 +8,11 @@ from jaxtyping import Array, Float
 
 from .._compile import compiled
 from .._config import ConvergenceWarning, WeightWarning
-from ..models._data import Data, as_key, observe, pad
+from ..models._data import Data, pad
 from ..models._identification import check_identified
+from ..models._keys import as_key
 from ..models._model import Model
+from ..models._observe import observe
 from ..models._parameters import is_traced
 from ._estimate import Tuning, estimate, is_exact, normals_for
 from ._estimators import Average

@@ -16,7 +16,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from .._compile import compiled
 from ..gaussian import Sites, cholesky, matmul, transpose
-from ..models._data import Data, random_key
+from ..models._data import Data
+from ..models._keys import random_key
 from ..models._layout import Layout, lay_out
 from ..models._model import Model
 from ..models._terms import Term, integral

@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._compile import compiled
-from ..models._data import Observations, column_slices, random_key
+from ..models._data import Observations, column_slices
+from ..models._keys import random_key
 from ..models._layout import signal_slices
 from ..models._model import Model, has_leverage
 from ..models._parameters import stack

@@ -14,7 +14,8 @@ from .._compile import compiled
 from ..gaussian import matvec
 from ..importance._options import Options
 from ..importance._windows import BLOCK
-from ..models._data import CHUNK, Observations, padded_length, random_key
+from ..models._data import CHUNK, Observations, padded_length
+from ..models._keys import random_key
 from ..models._layout import Layout, lay_out, signal_slices
 from ..models._model import Model
 from ..models._simulate import at, draw_shocks, run_forward, state_signals

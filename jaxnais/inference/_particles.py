@@ -17,7 +17,8 @@ from .._compile import compiled
 from ..gaussian import matmul, transpose
 from ..importance._options import Options
 from ..importance._particle import effective_size, normals, reweigh, term_at, twisted_filter
-from ..models._data import Data, random_key
+from ..models._data import Data
+from ..models._keys import random_key
 from ..models._layout import Layout, lay_out, signal_slices
 from ..models._model import Model, has_leverage
 from ..models._simulate import at, state_signals

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._compile import compiled
-from ..models._data import _covariate_holds
+from ..models._data import covariate_holds
 from ..models._simulate import state_signals
 from . import _emission
 from ._marginals import Draws, Table
@@ -119,7 +119,7 @@ def _covariates(sampler: Sampler) -> tuple[np.ndarray, np.ndarray]:
     """Exposures or trials, and the columns and periods for which they are unknown."""
     model, given = sampler.model, sampler.observations.covariate
     pairs = zip(model._families, given.T, strict=True)
-    known = np.stack([_covariate_holds(f.covariate or "exposure", x) for f, x in pairs], 1)
+    known = np.stack([covariate_holds(f.covariate or "exposure", x) for f, x in pairs], 1)
     return np.where(known, given, 1.0), _emission.by_column(model, ~known)
 
 

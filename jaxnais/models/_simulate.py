@@ -11,19 +11,13 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .._compile import compiled
 from .._config import require_x64
 from ..gaussian import matmul, matvec
-from ._data import (
-    as_key,
-    check_known,
-    check_periods,
-    column_slices,
-    extend,
-    padded_length,
-    random_key,
-)
+from ._data import column_slices, extend, padded_length
 from ._inputs import covariates, regressors
+from ._keys import as_key, random_key
 from ._layout import Layout, lay_out, signal_slices
 from ._limits import check_size
 from ._model import Model, has_leverage
+from ._observe import check_known, check_periods
 from ._parameters import is_traced, stack
 from ._terms import family_groups, pick
 

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from ..importance._options import whole_number
 from ..inference._marginals import Law
 from ..inference._sampler import Seed
-from ..models._data import as_key
+from ..models._keys import as_key
 from ..models._limits import MAX_DRAWS
 from ._estimates import normal_quantile
 from ._flags import Flag, announce

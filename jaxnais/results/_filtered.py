@@ -8,7 +8,7 @@ from jaxtyping import Float
 from ..importance._options import whole_number
 from ..inference._cloud import EDGES
 from ..inference._filtering import Filtering, run_filter
-from ..models._data import as_key
+from ..models._keys import as_key
 from ..models._limits import MAX_DRAWS
 from ._calendar import index_of
 from ._estimates import Estimates, normal_quantile

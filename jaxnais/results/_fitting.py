@@ -10,9 +10,11 @@ from ..importance._options import Options, check_window, make_options, one_of, w
 from ..inference._maximise import Optimum, Settings, maximise
 from ..inference._objective import Objective
 from ..inference._screening import screen
-from ..models._data import Observations, as_key, observe
+from ..models._data import Observations
 from ..models._identification import normalise_factors
+from ..models._keys import as_key
 from ..models._model import Model
+from ..models._observe import observe
 from ._estimates import Estimates
 from ._fit import Fit
 from ._flags import Flag, announce

@@ -14,9 +14,9 @@ from ..inference._forecasting import Future, Outlook
 from ..inference._parameter_draws import draw_parameters
 from ..inference._sampler import smoothing_options
 from ..inference._screening import index_doubts
-from ..models._data import check_known, check_periods
 from ..models._inputs import covariates, regressors
 from ..models._model import Model
+from ..models._observe import check_known, check_periods
 from ._bootstrap import held_flags
 from ._calendar import following, index_of
 from ._distribution import Distribution, check_draws, doubts, seed_of

@@ -10,8 +10,9 @@ from ..importance._options import check_window
 from ..importance._trust import monte_carlo_error, weight_doubt
 from ..inference._emission import column_names
 from ..inference._screening import index_doubts
-from ..models._data import Observations, check_periods, observe, pad
+from ..models._data import Observations, pad
 from ..models._limits import check_size
+from ..models._observe import check_periods, observe
 from ._calendar import following
 from ._estimates import Estimates
 from ._flags import Flag, announce

@@ -21,7 +21,9 @@ from jaxnais.importance._options import make_options
 from jaxnais.importance._trust import monte_carlo_error
 from jaxnais.importance._variance import ORDERS, memory, variance
 from jaxnais.importance._windows import BLOCK, trailing
-from jaxnais.models._data import as_key, observe, pad
+from jaxnais.models._data import pad
+from jaxnais.models._keys import as_key
+from jaxnais.models._observe import observe
 from jaxnais.models._terms import integral
 
 

@@ -115,7 +115,7 @@ def test_volatility_estimates(data, estimates, loglik, errors):
     assert fit.converged and not fit.flags
     assert fit.loglik == approx(loglik, abs=4 * fit.loglik_mc_err)
     # A hundredth of a standard error; the reference errors are Laplace's, so only near ours.
-    assert (np.abs(fit.params - estimates) < fit.std_err / 100).all()
+    assert (np.abs(fit.params - np.array(estimates)) < fit.std_err / 100).all()
     assert fit.std_err.iloc[1:].tolist() == approx(errors, rel=0.05)
 
 

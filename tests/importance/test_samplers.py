@@ -15,7 +15,9 @@ from jaxnais.importance._estimate import normals_for, sampler
 from jaxnais.importance._estimators import published
 from jaxnais.importance._normals import mirror_chi_square
 from jaxnais.importance._options import make_options
-from jaxnais.models._data import as_key, observe, pad
+from jaxnais.models._data import pad
+from jaxnais.models._keys import as_key
+from jaxnais.models._observe import observe
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnais.WeightWarning")
 

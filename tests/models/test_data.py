@@ -4,7 +4,8 @@ import pytest
 from designs import counts, volatility
 
 import jaxnais as jn
-from jaxnais.models._data import observe, padded_length
+from jaxnais.models._data import padded_length
+from jaxnais.models._observe import observe
 
 DATES = pd.date_range("2020-01-01", periods=4)
 REGRESSION = jn.Model(jn.Poisson(), jn.Regression() + jn.AR1())

@@ -19,8 +19,8 @@ import jaxnais as jn
 from jaxnais.importance._options import make_options
 from jaxnais.inference._coordinates import Coordinates, fill
 from jaxnais.inference._maximise import Optimum
-from jaxnais.models._data import observe
 from jaxnais.models._identification import normalise_factors
+from jaxnais.models._observe import observe
 from jaxnais.results._flags import Flag
 
 N = 12
