@@ -83,7 +83,9 @@ def _rule(options: Options, normals: Normals | None) -> Rule:
     if options.regresses_on_draws and normals is not None:
         regression = StateRegression if options.rule == "eis" else SignalRegression
         return regression(normals.fitting or normals, options.weighted)
-    return Mode() if options.rule == "mode" else Quadrature(options.nodes, options.weighted)
+    if options.rule == "mode":
+        return Mode()
+    return Quadrature(options.nodes, options.weighted, closed_form=options.method == "auto")
 
 
 def fit_sites(

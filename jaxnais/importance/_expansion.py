@@ -60,12 +60,13 @@ def _variance(term: Term, standard: Sites, marginal: Marginal, mean: Array, grid
 def expand(
     integral: Integral, current: Approximation, nodes: int, orders: tuple[int, ...] = ()
 ) -> tuple[Expansion, ...]:
+    """Without `orders`, as the published methods do it: by quadrature, even with a closed form."""
     expansions = []
     for term, sites, marginal in zip(integral.terms, current.sites, current.marginals, strict=True):
         grid, standard, size = grid_for(term, nodes), marginal.standardise(sites), len(term.order)
         # Three nodes along an axis cannot tell orders above 3 from those below.
         usable = [k for k in orders if k == 3 or (k < nodes and size == 1)]
-        mean, *found = density_coefficients(term, *marginal[:2], grid, (0, *usable))
+        mean, *found = density_coefficients(term, *marginal[:2], grid, (0, *usable), bool(orders))
         mean += sum(standard.curvature[..., i, i] for i in range(size)) / 2
         tensors = dict(zip(usable, found, strict=True))
         variance = None if orders and size == 1 else _variance(term, standard, marginal, mean, grid)

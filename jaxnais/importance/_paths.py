@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PyTree
 
@@ -108,13 +107,8 @@ def block_sums(
     """For each antithetic version, add up the terms, the series and each `length` periods."""
 
     def blocks(x: Array) -> Array:
-        # As a product, since XLA does not vectorise a density that it has merged into a sum.
-        step = min(length, CHUNK)
-        members = np.kron(np.eye(CHUNK // step), np.ones(step))
-        sums = jnp.stack(
-            [members @ part.reshape(CHUNK, -1) for part in jnp.split(x, len(x) // CHUNK)]
-        )
-        return sums.reshape(len(x) // length, -1, x.shape[-1]).sum(1)
+        # XLA may not vectorise a density that it has merged into a sum.
+        return lax.optimization_barrier(x).reshape(len(x) // length, -1, x.shape[-1]).sum(1)
 
     def total(parts: list[Array]) -> Array:
         return sum(map(blocks, parts[1:]), blocks(parts[0]))

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..models._terms import Term
+from ._closed_form import exact_coefficients, has_closed_form
 
 # The share of `nodes` that each axis gets, by the number of axes that need a full rule.
 _SHARE = (1.0, 1.0, 0.6, 0.4)
@@ -109,11 +110,14 @@ def density_coefficients(
     root: Float[Array, "time series signal signal"],
     grid: Grid,
     orders: tuple[int, ...],
+    closed_form: bool = False,
 ) -> list[Array]:
-    """`coefficients` of the log density at mean + root z.
+    """`coefficients` of the log density at mean + root z, in `closed_form` where there is one.
 
     Its derivative sums over the nodes once, so that an adjoint iteration never visits them.
     """
+    if closed_form and has_closed_form(term):
+        return exact_coefficients(term, mean, root, orders)
     basis = _basis(grid, orders)
     signals = len(grid.points)
 

@@ -69,6 +69,7 @@ class Quadrature(eqx.Module):
 
     nodes: int = eqx.field(static=True)
     weighted: bool = eqx.field(static=True, default=False)
+    closed_form: bool = eqx.field(static=True, default=False)
 
     def __call__(self, integral: Integral, current: Approximation) -> Proposal:
         targets, merit = [], current.posterior.log_volume
@@ -81,7 +82,9 @@ class Quadrature(eqx.Module):
                 values = term.on_paths(marginal.mean[..., None] + matmul(marginal.root, z))
                 targets.append(regress(values, z, np.log(grid.weights), old))
                 continue
-            mean, first, second = density_coefficients(term, *marginal[:2], grid, (0, 1, 2))
+            mean, first, second = density_coefficients(
+                term, *marginal[:2], grid, (0, 1, 2), self.closed_form
+            )
             targets.append(Sites(first, -second))
             trace = sum(old.curvature[..., i, i] for i in range(len(grid.points)))
             merit += (mean + trace / 2).sum()

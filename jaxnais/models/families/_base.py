@@ -59,6 +59,15 @@ SUPPORTS = {
 }
 
 
+class ExponentialForm(NamedTuple):
+    """A log density that is a constant + slope theta - weight exp(rate (theta - centre))."""
+
+    slope: Any
+    weight: Any
+    rate: Any
+    centre: Any
+
+
 class Family(Parameterised):
     """The density of one observation given its signal.
 
@@ -117,6 +126,10 @@ class Family(Parameterised):
         y, covariate = prepared
         return self.log_prob(y, jnp.asarray(theta), *self._extra(covariate))
 
+    def _exponential(self, prepared: Any) -> ExponentialForm | None:
+        """The density's form, if it is one whose Gaussian expectations need no quadrature."""
+        return None
+
     def _guess(
         self,
         y: Float[Array, "time *column"],
@@ -158,6 +171,14 @@ _STEPS = np.concatenate([[0.0], _SIZES, -_SIZES])
 
 class Prepared(Family):
     """A family that defines `_prepare` and `_log_density`, and gets `log_prob` from them."""
+
+    def __check_init__(self) -> None:
+        # Likelihoods never call such a family's log_prob, so a new one would be ignored.
+        if type(self).log_prob is not Prepared.log_prob:
+            raise TypeError(
+                f"{type(self).__name__} replaces the log_prob of a built-in family. Subclass "
+                "jaxnais.Family instead; your log_prob may call a built-in family's."
+            )
 
     def log_prob(self, y: Array, theta: Array, *covariate: Any, **named: Any) -> Array:
         """log p(y | theta), with all its constants."""

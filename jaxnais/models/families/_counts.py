@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, PRNGKeyArray
 from .._parameters import Parameter, parameter
 from .._special.beta import beta_tails, gamma_tails
 from .._special.counts import LogitTerms, PoissonTerms, binomial_draw, poisson_draw
-from ._base import Prepared, Scalar
+from ._base import ExponentialForm, Prepared, Scalar
 
 
 def _log_exposure(exposure: ArrayLike) -> Array:
@@ -38,6 +38,9 @@ class Poisson(Prepared):
 
     def _log_density(self, prepared: Any, theta: Array) -> Scalar:
         return prepared(theta)
+
+    def _exponential(self, prepared: Any) -> ExponentialForm:
+        return ExponentialForm(prepared.events, prepared.reference, 1.0, prepared.centre)
 
     def sample(self, key: PRNGKeyArray, theta: Array, exposure: Any = 1.0, *_: Any) -> Array:
         return poisson_draw(key, exposure * jnp.exp(theta))

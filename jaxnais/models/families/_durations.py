@@ -10,7 +10,7 @@ from jaxtyping import Array, PRNGKeyArray
 from .._parameters import Parameter, parameter
 from .._special.beta import gamma_tails
 from .._special.elementary import LOG_2PI, safe_exp, safe_expm1, stirling
-from ._base import Prepared, Scalar, observed_mean
+from ._base import ExponentialForm, Prepared, Scalar, observed_mean
 
 
 class _Duration(Prepared):
@@ -36,6 +36,9 @@ class Exponential(_Duration):
     def _log_density(self, prepared: Any, theta: Array) -> Scalar:
         return -theta - safe_exp(prepared - theta)
 
+    def _exponential(self, prepared: Any) -> ExponentialForm:
+        return ExponentialForm(-1.0, 1.0, -1.0, prepared)
+
     def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
         return jnp.exp(theta) * jax.random.exponential(key)
 
@@ -59,6 +62,9 @@ class Gamma(_Duration):
         log_y, peak = prepared
         shift = log_y - theta
         return peak + self.shape * (shift - safe_expm1(shift))
+
+    def _exponential(self, prepared: Any) -> ExponentialForm:
+        return ExponentialForm(-self.shape, self.shape, -1.0, prepared[0])
 
     def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
         draw = jnp.exp(theta) * jax.random.gamma(key, self.shape) / self.shape
@@ -85,6 +91,9 @@ class Weibull(_Duration):
         log_y, constant = prepared
         log_hazard = self.shape * (log_y - theta)
         return constant + log_hazard - safe_exp(log_hazard)
+
+    def _exponential(self, prepared: Any) -> ExponentialForm:
+        return ExponentialForm(-self.shape, 1.0, -self.shape, prepared[0])
 
     def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
         return jnp.exp(theta + jnp.log(jax.random.exponential(key)) / self.shape)

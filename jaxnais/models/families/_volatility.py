@@ -11,7 +11,7 @@ from jaxtyping import Array, PRNGKeyArray
 from .._parameters import Parameter, parameter
 from .._special.elementary import LOG_2PI, capped, safe_exp
 from .._special.student import unit_t_cdf, unit_t_draw, unit_t_log_peak
-from ._base import Prepared, Scalar, observed_mean
+from ._base import ExponentialForm, Prepared, Scalar, observed_mean
 
 
 def log_variance_guess(y: Array, observed: Array) -> Array:
@@ -31,6 +31,9 @@ class GaussianVolatility(Prepared):
 
     def _log_density(self, prepared: Any, theta: Array) -> Scalar:
         return -0.5 * (LOG_2PI + theta + prepared * safe_exp(-theta))
+
+    def _exponential(self, prepared: Any) -> ExponentialForm:
+        return ExponentialForm(-0.5, prepared / 2, -1.0, 0.0)
 
     def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
         return self.mean + jnp.exp(theta / 2) * jax.random.normal(key)
