@@ -1,6 +1,7 @@
 """Compiling the package's own entry points: tuned options, and the cache on disk."""
 
 import functools
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -71,7 +72,14 @@ def compiled(function: Callable) -> Callable:
         leaves, structure = jax.tree.flatten((args, kwargs))
         arrays = [x if eqx.is_array(x) else None for x in leaves]
         rest = tuple(None if eqx.is_array(x) else x for x in leaves)
-        return (nested if _transformed(arrays) else tuned())(arrays, (rest, structure))
+        # Searching the objects that tracing makes for cycles would take a fifth of its time.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return (nested if _transformed(arrays) else tuned())(arrays, (rest, structure))
+        finally:
+            if collecting:
+                gc.enable()
 
     return call
 
