@@ -370,3 +370,12 @@ def test_the_links_agree_at_the_same_correlation():
 def test_bad_arguments_are_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_built_in_density_cannot_be_replaced_unnoticed():
+    class Tempered(fam.Poisson):
+        def log_prob(self, y, theta, exposure):
+            return super().log_prob(y, theta, exposure) / 2
+
+    with pytest.raises(TypeError, match="Subclass jaxnais.Family"):
+        Tempered()

@@ -1,0 +1,44 @@
+"""Closed-form Hermite coefficients against SciPy's densities on a fine rule."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import jaxnais as jn
+from jaxnais.importance._closed_form import exact_coefficients, has_closed_form
+from jaxnais.models._data import pad
+from jaxnais.models._observe import observe
+from jaxnais.models._terms import integral
+
+Y = np.array([1.0, 7.0, np.nan, 40.0, 2.0])
+CASES = [
+    (jn.GaussianVolatility(1.0), lambda y, x: stats.norm.logpdf(y, 1.0, np.exp(x / 2))),
+    (jn.Poisson(), lambda y, x: stats.poisson.logpmf(y, 3 * np.exp(x))),
+    (jn.Exponential(), lambda y, x: stats.expon.logpdf(y, scale=np.exp(x))),
+    (jn.Gamma(2.5), lambda y, x: stats.gamma.logpdf(y, 2.5, scale=np.exp(x) / 2.5)),
+    (jn.Weibull(1.4), lambda y, x: stats.weibull_min.logpdf(y, 1.4, scale=np.exp(x))),
+]
+
+
+def term_of(family):
+    exposure = {"exposure": np.full(5, 3.0)} if family.covariate else {}
+    model, observations = observe(jn.Model(family, jn.AR1(0.5, 1.0)), Y, **exposure)
+    return integral(model, pad(model, observations, len(Y))).terms[0]
+
+
+@pytest.mark.parametrize(("family", "density"), CASES)
+def test_coefficients_equal_numerical_integrals(family, density):
+    mean, sd = np.array([0.3, 2.0, 0.0, 1.0, -1.0]), np.array([0.5, 0.1, 1.0, 1.2, 0.8])
+    found = exact_coefficients(
+        term_of(family), mean[:, None, None], sd[:, None, None, None], (*range(6),)
+    )
+    z, weights = special.roots_hermitenorm(60)
+    values = np.nan_to_num(density(Y[:, None], mean[:, None] + sd[:, None] * z[None]))
+    for k, coefficient in enumerate(found):
+        expected = values @ (weights * special.eval_hermitenorm(k, z)) / weights.sum()
+        np.testing.assert_allclose(np.ravel(coefficient), expected, rtol=1e-10, atol=1e-11)
+
+
+def test_other_families_keep_to_quadrature():
+    assert has_closed_form(term_of(jn.Poisson()))
+    assert not has_closed_form(term_of(jn.NegativeBinomial(2.0)))
