@@ -97,8 +97,13 @@ def _second_stage(objective: Objective, point: Point) -> Point:
 
 
 def _relabelled(objective: Objective, point: Point) -> Point:
+    """Put the components in order. They swap random numbers too, so the draws may then fail."""
     u = objective.coordinates.sort_components(point.u)
-    return point if np.array_equal(u, point.u) else objective(u, point)
+    moved = point if np.array_equal(u, point.u) else objective(u, point)
+    if not np.isfinite(moved.cost) and objective.simulate:
+        objective.simulate = False
+        return objective(u, point)
+    return moved
 
 
 def _climb(
