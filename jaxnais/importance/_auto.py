@@ -53,7 +53,7 @@ def refine(
         average = windowed(log_weights, third, cubic, window, reach, current.posterior.parallel)
         # What the draws add comes mostly from rare large weights. A sample that misses them shows
         # no sign of it in its variance, so a share of that addition counts as bias.
-        unseen = (average.value - whole / 2) ** 2 / (4 * len(average.influence))
+        unseen = (average.value - whole / 2) ** 2 / (16 * len(average.influence))
         bias = jnp.sqrt(average.bias**2 + unseen + 1e-300) + sum(
             tail.bias for tail in tails.values()
         )
