@@ -81,6 +81,6 @@ def unpack(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays]:
     if newer:
         raise ValueError(
             f"{path} has format version {document['version']}, and this jaxnais reads up to "
-            f"version {VERSION}. Upgrade it with: pip install --upgrade jaxnais"
+            f"version {VERSION}. Upgrade jaxnais to open it."
         )
     return document, arrays
