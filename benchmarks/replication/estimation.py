@@ -68,35 +68,36 @@ def label(name):
 
 
 def component_jobs(size):
-    count, keys = (50, 20) if size == "paper" else (4, 4)
-    for series, key in itertools.product(range(count), range(keys)):
-        yield {"series": series, "key": series * keys + key}
+    count, keys = (50, 20) if size == "paper" else (12, 5)
+    for method, series, key in itertools.product(("nais_cc", "auto"), range(count), range(keys)):
+        yield {"method": method, "series": series, "key": series * keys + key}
 
 
-def fit_components(series, key):
+def fit_components(method, series, key):
     model = jn.stochastic_volatility(components=3, mean=0.0)
     truth = {name: row[0] ** (0.5 if "sigma" in name else 1) for name, row in TABLE_9.items()}
     y = simulated(model.with_params(truth), 5000, series)
-    return record(model, y, variances=True, start=truth, method="nais_cc", key=key)[1]
+    return record(model, y, variances=True, start=truth, method=method, key=key)[1]
 
 
 def component_tables(records):
-    estimates, cells = field(records, "estimate"), {}
-    spread = estimates.groupby(records.series).std().mean()
-    for name, (truth, error, rmse) in TABLE_9.items():
-        cells[label(name), "true"] = str(truth)
-        cells[label(name), "Monte Carlo SE"] = beside(spread[name], error, ".4f")
-        cells[label(name), "Rmse"] = beside(np.sqrt(((estimates[name] - truth) ** 2).mean()), rmse)
-    cells |= {(row, "true"): text for row, text in outcomes(records).items()}
+    cells = {(label(name), "true"): str(row[0]) for name, row in TABLE_9.items()}
+    for method, fits in records.groupby("method", sort=False):
+        estimates, column = field(fits, "estimate"), f"{method}, Monte Carlo SE: mean / median"
+        spread = estimates.groupby(fits.series).std()
+        for name, (truth, error, rmse) in TABLE_9.items():
+            ours = np.sqrt(((estimates[name] - truth) ** 2).mean())
+            pair = spread[name].mean(), spread[name].median()
+            cells[label(name), column] = beside(pair, error, ".4f")
+            cells[label(name), f"{method}, Rmse"] = beside(ours, rmse)
+        cells |= {(row, column): text for row, text in outcomes(fits).items()}
     count = records.series.nunique()
-    yield (
-        f"NAIS Table 9: three components ({count} series × {len(records) // count} keys)",
-        grid(cells),
-    )
+    size = f"{count} series × {records.key.nunique() // count} keys"
+    yield f"NAIS Table 9: three components ({size})", grid(cells)
 
 
 def stock_jobs(size):
-    for method, quick in {"auto": 20, "nais_cc": 20, "eis": 2}.items():
+    for method, quick in {"auto": 100, "nais_cc": 100, "eis": 2}.items():
         keys = 100 if size == "paper" else quick
         for (i, stock), key in itertools.product(enumerate(TABLE_10), range(keys)):
             yield {"method": method, "stock": stock, "key": 100 * i + key}

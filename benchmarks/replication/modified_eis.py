@@ -54,7 +54,9 @@ def _free(true):
 
 def fit_jobs(size):
     for method, states in TABLE_2:
-        for series in range(500 if size == "paper" else 2):
+        # With several states, an EIS fit can take minutes.
+        quick = 20 if states == 1 else 12 if method == "meis" else 2
+        for series in range(500 if size == "paper" else quick):
             yield {"method": method, "states": states, "series": series}
 
 
@@ -79,8 +81,7 @@ def fit_tables(records):
                 cells[name, "true"] = f"{float(true.params[name]):g}" if name in true.params else ""
                 cells[name, method] = beside((ours[name].mean(), ours[name].std()), paper)
             cells |= {(row, method): text for row, text in outcomes(part).items()}
-        size = f"{fits.series.nunique()} series"
-        yield f"Modified EIS Table 2, p = {states}: mean / SD ({size})", grid(cells)
+        yield f"Modified EIS Table 2, p = {states}: mean / SD", grid(cells)
 
 
 def timing_jobs(size):
