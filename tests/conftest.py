@@ -7,8 +7,11 @@ import tempfile
 
 import jax
 import pytest
+from jaxtyping import install_import_hook
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# Every model goes through the engine, whose shape annotations are checked as it is traced.
+install_import_hook("jaxnais.gaussian", "beartype.beartype")
 
 
 def pytest_configure(config):

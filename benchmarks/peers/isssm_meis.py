@@ -25,12 +25,13 @@ def loglik(values, y, key):
     ones, steps = jnp.ones((n, 1, 1)), jnp.ones((n - 1, 1, 1))
     start = sigma**2 / (1 - phi**2) * ones[0]
     linear = GLSSM(
-        0 * ones[:, 0],
+        # The constant goes into the state, since isssm's likelihood leaves out a signal's offset.
+        (constant * (1 - phi) * ones[:, 0]).at[0].set(constant),
         phi * steps,
         steps,
         start,
         sigma**2 * steps,
-        constant * ones[:, 0],
+        0 * ones[:, 0],
         ones,
         ones,
     )
