@@ -29,6 +29,16 @@ def whole_series(stretch: Stretch) -> tuple[Array, Array]:
     return block_sums(parts, length)[0], block_sums(jax.tree.map(jnp.square, parts), length)[0]
 
 
+def left_out(relative: Float[Array, "*window group"]) -> Float[Array, "*window group"]:
+    """The jackknife's influence on a log mean, from weights that have mean 1.
+
+    The slope alone understates a weight that makes up much of the mean. This is the Padé form of
+    -log(1 - share), which stays finite.
+    """
+    share = jnp.minimum((relative - 1) / (relative.shape[-1] - 1), 1.0)
+    return (relative - 1) / (1 - share / 2)
+
+
 def taylor_slopes(
     response: Float[Array, "*window group"],
     linear: Float[Array, "*window group"],
@@ -62,7 +72,8 @@ def published(
         # Poor weights can drive the sum towards zero or below; it then fades into the safe one.
         trust = smoothstep((full.mean() / safe.mean() - 0.1) / 0.2)
         values = trust * full + (1 - trust) * safe
-    influence = values / values.mean() - 1
-    correction = (influence**2).sum() / (2 * len(values) * (len(values) - 1))
+    relative = values / values.mean()
+    correction = ((relative - 1) ** 2).sum() / (2 * len(values) * (len(values) - 1))
+    influence = left_out(relative) - left_out(relative).mean()
     value = shift + jnp.log(values.mean()) + correction
     return Average(value, influence, correction, (plain.mean() ** 2 / (plain**2).mean())[None])

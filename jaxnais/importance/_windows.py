@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..gaussian import propagate
-from ._estimators import Average, taylor_slopes
+from ._estimators import Average, left_out, taylor_slopes
 from ._paths import smoothstep
 
 BLOCK = 16
@@ -82,6 +82,6 @@ def windowed(
     square = _over_paths(third * (third + 2 * trailing(third, window, parallel)))
     slopes = taylor_slopes(influence, linear, square)
     fitted = slopes[0] * linear.sum(0) + slopes[1] * (square.sum(0) - cubic_variance)
-    total = influence.sum(0) - fitted
+    total = (left_out(relative) - left_out(relative_before)).sum(0) - fitted
     value = upper - lower + correction - fitted.mean()
     return Average(value, total - total.mean(), correction, 1 / (relative**2).mean(1))
