@@ -79,9 +79,10 @@ def fit_tables(records):
             ours["variance of the weights"] = finished(part).variance
             for name, *paper in zip(ours, *TABLE_2[method, states], strict=True):
                 cells[name, "true"] = f"{float(true.params[name]):g}" if name in true.params else ""
-                cells[name, method] = beside((ours[name].mean(), ours[name].std()), paper)
+                figures = ours[name].agg(["median", "mean", "std"]).tolist()
+                cells[name, method] = beside(figures, paper, ".3g")
             cells |= {(row, method): text for row, text in outcomes(part).items()}
-        yield f"Modified EIS Table 2, p = {states}: mean / SD", grid(cells)
+        yield f"Modified EIS Table 2, p = {states}: median / mean / SD (mean / SD)", grid(cells)
 
 
 def timing_jobs(size):
