@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
 from ._linalg import matmul, matvec, sandwich, transpose
@@ -35,8 +34,8 @@ class Moments(NamedTuple):
 def _moments(loading: Array, columns: Array, cov: Array, known: Array) -> tuple[Moments, Array]:
     """The moments with the diffuse part integrated out, and that part's mean followed by 1."""
     effects, root = matmul(loading, columns), known[:-1, :-1]
-    start = jnp.append(-solve_triangular(root, known[:-1, -1]), 1.0)
-    spread = solve_triangular(root, effects[:, :-1].T, trans=1)
+    start = jnp.append(-lax.linalg.triangular_solve(root, known[:-1, -1:], left_side=True), 1.0)
+    spread = lax.linalg.triangular_solve(root, effects[:, :-1]).T
     variance = (matmul(loading, cov) * loading).sum(1) + (spread**2).sum(0)
     return Moments(matvec(effects, start), jnp.maximum(variance, 0.0)), start
 
