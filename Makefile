@@ -27,4 +27,5 @@ wheel-check: .venv/ready
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet --editable ".[dev]"
+	.venv/bin/python -m pip install --quiet --no-deps skfolio  # only its prices are read
 	touch $@
