@@ -74,6 +74,7 @@ def published(
         values = trust * full + (1 - trust) * safe
     relative = values / values.mean()
     correction = ((relative - 1) ** 2).sum() / (2 * len(values) * (len(values) - 1))
-    influence = left_out(relative) - left_out(relative).mean()
+    influence = left_out(relative)
+    influence -= influence.mean()
     value = shift + jnp.log(values.mean()) + correction
     return Average(value, influence, correction, (plain.mean() ** 2 / (plain**2).mean())[None])
