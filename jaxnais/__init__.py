@@ -1,44 +1,23 @@
 """Non-Gaussian state space models in JAX."""
 
 from . import datasets, plots  # noqa: F401 (plots registers each result's figure)
-from ._compile import enable_cache
-from ._config import (
-    BoundaryWarning,
-    ConvergenceWarning,
-    DataWarning,
-    JaxnaisWarning,
-    WeightWarning,
-)
 from .batch import Fits, fit_many
 from .diagnostics import tail_tests
-from .importance._loglik import loglik
-from .models._model import Model
-from .models._parameters import Parameter, parameter
-from .models._presets import stochastic_copula, stochastic_duration, stochastic_volatility
-from .models._simulate import simulate
-from .models.components import (
+from .fitting import Fit, fit
+from .forecasting import simulate
+from .importance import loglik
+from .labels import copula_values
+from .models import (
     AR1,
     ARMA,
+    Binomial,
     Component,
     Constant,
     Correlated,
     Custom,
     Cycle,
-    Factor,
-    HeavyTailed,
-    Level,
-    LongMemory,
-    Matrices,
-    Nonlinear,
-    PerSeries,
-    Regression,
-    Seasonal,
-    Trend,
-    WhiteNoise,
-)
-from .models.families import (
-    Binomial,
     Exponential,
+    Factor,
     Family,
     Gamma,
     Gaussian,
@@ -46,19 +25,40 @@ from .models.families import (
     GaussianLeverage,
     GaussianMeanVariance,
     GaussianVolatility,
+    HeavyTailed,
+    Level,
+    LongMemory,
+    Matrices,
+    Model,
     NegativeBinomial,
+    Nonlinear,
+    Parameter,
+    PerSeries,
     Poisson,
+    Regression,
+    Seasonal,
     Skellam,
     SkellamIntensities,
     StudentT,
     StudentTCopula,
     StudentTLeverage,
     StudentTVolatility,
+    Trend,
     Weibull,
+    WhiteNoise,
+    parameter,
+    stochastic_copula,
+    stochastic_duration,
+    stochastic_volatility,
 )
-from .results._copula_values import copula_values
-from .results._fit import Fit
-from .results._fitting import fit
+from .runtime import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataWarning,
+    JaxnaisWarning,
+    WeightWarning,
+    enable_cache,
+)
 from .storage import load
 
 __all__ = [

@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxnais as jn
 from jaxnais.importance._options import Options
-from jaxnais.models._observe import observe
+from jaxnais.inputs._observe import observe
 
 
 def held(model, y, **data):

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 import jaxnais as jn
+from jaxnais.estimation._maximise import Optimum
 from jaxnais.importance._options import make_options
-from jaxnais.inference._maximise import Optimum
-from jaxnais.models._observe import observe
+from jaxnais.inputs._observe import observe
 
 
 def known(model, y, *, std_err=None, method="auto", **inputs):

@@ -3,15 +3,15 @@
 import jax
 import numpy as np
 
-from jaxnais._compile import compiled
-from jaxnais.importance._estimate import normals_for, sampler
-from jaxnais.importance._estimators import whole_series
+from jaxnais.importance._averages import whole_series
 from jaxnais.importance._expansion import Expansion
 from jaxnais.importance._options import make_options
 from jaxnais.importance._paths import over_stretches
+from jaxnais.importance._pipeline import normals_for, sampler
+from jaxnais.inputs._observe import observe
 from jaxnais.models._data import pad
 from jaxnais.models._keys import as_key
-from jaxnais.models._observe import observe
+from jaxnais.runtime._compile import compiled
 
 _INDEPENDENT = make_options("nais", 1000, antithetics="none")
 _sampler = compiled(sampler)

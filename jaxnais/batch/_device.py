@@ -17,11 +17,10 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from .._compile import compiled
-from ..inference._coordinates import Vector
-from ..inference._objective import Objective, Point, _value
-from ..models._data import Data, pad, padded_length
-from ..results._fitting import Job, Plan
+from ..estimation import Objective, Point, Vector, loglik_at
+from ..fitting import Job, Plan
+from ..models import Data, pad, padded_length
+from ..runtime import compiled
 from ._jobs import Outcome, run
 
 _BY_SERIES = PartitionSpec("series")
@@ -65,7 +64,7 @@ def _batched(arrays: list[Any], simulate: Any, kind: _Kind, mesh: Mesh) -> Any:
     def one(arrays: list[Any], simulate: Any) -> Any:
         leaves = (a if b is None else b for a, b in zip(arrays, static, strict=True))
         *rest, tuning = structure.unflatten(leaves)
-        return jax.grad(_value, has_aux=True)(*rest, tuning._replace(simulate=simulate))
+        return jax.grad(loglik_at, has_aux=True)(*rest, tuning._replace(simulate=simulate))
 
     # Mapped by hand, each device ends its loops without waiting for the others.
     return jax.shard_map(

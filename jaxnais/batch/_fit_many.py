@@ -9,10 +9,9 @@ import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from .._config import JaxnaisWarning, require_x64
-from ..importance._options import whole_number
-from ..models._model import Model
-from ..results._flags import WARNINGS
+from ..labels import WARNINGS
+from ..models import Model
+from ..runtime import JaxnaisWarning, require_x64, whole_number
 from ._device import on_devices
 from ._jobs import describe, finish, shared_plan
 from ._results import Fits

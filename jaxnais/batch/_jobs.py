@@ -6,10 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..inference._coordinates import fill, flatten
-from ..inference._objective import Objective
-from ..results._fit import Fit
-from ..results._fitting import Job, Plan, fit, make_fit, make_plan, search
+from ..estimation import Objective, fill, flatten
+from ..fitting import Fit, Job, Plan, fit, make_fit, make_plan, search
 from ..storage import decode_optimum, encode_optimum
 
 # A finished fit as JSON, without its data or its classes; or why there is none.

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from ..results._fit import Fit
+from ..fitting import Fit
 
 if TYPE_CHECKING:
     import pandas as pd

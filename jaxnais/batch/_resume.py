@@ -12,11 +12,10 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ..importance._estimate import estimate
-from ..importance._options import make_options
-from ..inference._coordinates import fill, flatten
-from ..models._data import CHUNK, Observations, pad
-from ..results._fitting import Job, Plan
+from ..estimation import fill, flatten
+from ..fitting import Job, Plan
+from ..importance import estimate, make_options
+from ..models import CHUNK, Observations, pad, slots_of
 from ..storage import is_built_in, write_atomically
 
 
@@ -81,7 +80,7 @@ class Folder:
 
     def file(self, job: Job) -> Path:
         contents = _contents(job.model)
-        declarations = [slot.declaration for slot in job.model._slots()]
+        declarations = [slot.declaration for slot in slots_of(job.model)]
         model = _digest(*(x.__name__ if isinstance(x, type) else x for x in contents), declarations)
         if any(isinstance(x, type) and not is_built_in(x) for x in contents):
             if model not in self._code:

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..models._data import Observations
-from ..models._inputs import _is_users, as_table
-from ..models._model import Model
-from ..models.components import Custom
-from ..results._estimates import Estimates
-from ..results._fitting import Job, make_job
+from ..estimation import Estimates
+from ..fitting import Job, make_job
+from ..inputs import as_table, is_users
+from ..models import Custom, Model, Observations, leaves_of
 from ._jobs import describe
 from ._results import Fits
 
@@ -67,7 +65,7 @@ def _job(model: Model, y: Any, start: Any, covariates: dict[str, Any]) -> Job:
     values, index, _ = as_table(y, "y")
     seen = ~np.isnan(values).all(1)
     # Matrices that a user wrote may count periods from the first row.
-    anchored = any(isinstance(leaf, Custom) or _is_users(leaf) for leaf in model.state._leaves())
+    anchored = any(isinstance(leaf, Custom) or is_users(leaf) for leaf in leaves_of(model))
     span = slice(0 if anchored else int(seen.argmax()), len(seen) - int(seen[::-1].argmax()))
     matched = {k: _matched(data, k, len(seen), index, span) for k, data in covariates.items()}
     return make_job(model, _rows(y, span), start, matched)

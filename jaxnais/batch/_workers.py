@@ -11,7 +11,7 @@ from typing import Any
 
 import jax
 
-from ..results._fitting import Job, Plan
+from ..fitting import Job, Plan
 from ._jobs import Outcome, run
 from ._parcel import Parcel
 

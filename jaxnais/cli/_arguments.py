@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from ..importance._options import METHODS
+from ..importance import METHODS
 from ._choice import MODELS
 
 READING = ("column", "date_column", "sheet", "encoding", "decimal", "dayfirst")

@@ -6,10 +6,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..models._model import Model
-from ..models._presets import _model, stochastic_volatility
-from ..models.components import Level
-from ..models.families import Binomial, Gaussian, NegativeBinomial, Poisson, StudentT, Weibull
+from ..models import (
+    Binomial,
+    Gaussian,
+    Level,
+    Model,
+    NegativeBinomial,
+    Poisson,
+    StudentT,
+    Weibull,
+    stochastic_volatility,
+    with_ar1s,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +94,7 @@ def _build(name: str, arguments: argparse.Namespace) -> Model:
         return stochastic_volatility(components, errors, arguments.leverage)
     if name == "level":
         return Model(StudentT() if errors == "t" else Gaussian(), Level())
-    return _model(_FAMILIES[name](), components)
+    return with_ar1s(_FAMILIES[name](), components)
 
 
 def choose(series: "pd.Series", arguments: argparse.Namespace) -> Choice:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import jax
 
-from .._compile import enable_cache
 from ..datasets import sp500
+from ..fitting import fit
 from ..reading import read_series
-from ..results._fitting import fit
+from ..runtime import enable_cache
 from . import _outputs
 from ._arguments import READING, UsageError, parse
 from ._choice import choose

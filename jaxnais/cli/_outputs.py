@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._extras import require
-from ..results._fit import Fit
-from ..results._summary import describe
+from ..estimation import describe, options_of
+from ..fitting import Fit
+from ..runtime import require
 from ..storage import write_atomically
 from ._choice import Choice
 
@@ -100,8 +100,8 @@ def _json(fit: Fit, choice: Choice, arguments: argparse.Namespace) -> str:
         "input": choice.input,
         "model": choice.name,
         "description": describe(fit.model),
-        "method": fit._options.method,
-        "draws": fit._options.draws,
+        "method": options_of(fit).method,
+        "draws": options_of(fit).draws,
         "seed": arguments.seed,
         "level": arguments.level,
         "nobs": fit.nobs,

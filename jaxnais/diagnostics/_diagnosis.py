@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from .._hooks import draw
+from ..runtime import draw
 from . import _verdict
 from ._tail_tests import TailTests, checked, describe, tail_tests
 

@@ -1,5 +1,7 @@
-"""The linear Gaussian engine: system matrices and sites in, moments and draws out. Private."""
+"""The linear Gaussian engine: system matrices and sites in, moments and draws out."""
 
+from ._backward import condition
+from ._forward import Measurements, Moments, forward_filter
 from ._linalg import cholesky, eliminate, matvec, sandwich, semidefinite_root
 from ._loops import propagate
 from ._matmul import matmul, transpose
@@ -8,13 +10,17 @@ from ._system import Information, Sites, System, information, with_shocks
 
 __all__ = [
     "Information",
+    "Measurements",
+    "Moments",
     "Posterior",
     "Sites",
     "System",
     "advance",
     "cholesky",
+    "condition",
     "deviations",
     "eliminate",
+    "forward_filter",
     "information",
     "matmul",
     "matvec",

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from ._linalg import matmul, matvec, sandwich, transpose
+from ._linalg import matvec, sandwich
+from ._matmul import matmul, transpose
 from ._system import System
 
 

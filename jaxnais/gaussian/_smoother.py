@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ._filter import condition, information_filter
-from ._linalg import matmul, matvec, sandwich, transpose
+from ._backward import condition, information_filter
+from ._linalg import matvec, sandwich
 from ._loops import propagate
+from ._matmul import matmul, transpose
 from ._system import Information, System
 
 # A diffuse direction whose pivot is this small a share of its own information is rounding noise.

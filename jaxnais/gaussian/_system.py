@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ._linalg import matmul, matvec, transpose
+from ._linalg import matvec
+from ._matmul import matmul, transpose
 
 
 class System(NamedTuple):

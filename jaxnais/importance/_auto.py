@@ -6,13 +6,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..models._terms import Integral
-from ._approximation import Approximation
-from ._estimators import Average
+from ..models import Integral
+from ..sites import Approximation
+from ._averages import Average
 from ._expansion import Expansion
+from ._heavy_tails import cap, is_heavy, split_tail
 from ._normals import Normals
 from ._paths import Stretch, block_sums, over_stretches
-from ._tails import cap, is_heavy, split_tail
 from ._variance import variance
 from ._windows import BLOCK, windowed
 

@@ -12,14 +12,19 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..gaussian import Information, Sites, System, deviations, matmul, matvec, transpose
-from ..gaussian._filter import condition
-from ..models._terms import Integral, Term
-from ._approximation import Approximation, Marginal, log_weight
+from ..gaussian import Information, Sites, System, condition, deviations, matmul, matvec, transpose
+from ..models import Integral, Term
+from ..sites import (
+    Approximation,
+    Marginal,
+    Proposal,
+    as_sites,
+    log_weight,
+    normal_equations,
+    regressors,
+)
 from ._meis import require_draws, varying
 from ._normals import Normals
-from ._regression import as_sites, normal_equations, regressors
-from ._rules import Proposal
 
 # A gradient keeps several arrays of this size.
 _MAX_DESIGN = 50_000_000

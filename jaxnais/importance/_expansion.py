@@ -7,10 +7,11 @@ from typing import NamedTuple
 from jaxtyping import Array, Float
 
 from ..gaussian import Sites
-from ..models._terms import Integral, Term
-from ._approximation import Approximation, Marginal
-from ._quadrature import (
+from ..models import Integral, Term
+from ..sites import (
+    Approximation,
     Grid,
+    Marginal,
     at_nodes,
     coefficients,
     density_coefficients,

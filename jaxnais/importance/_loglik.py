@@ -6,19 +6,14 @@ from typing import Any
 import jax
 from jaxtyping import Array, Float
 
-from .._compile import compiled
-from .._config import ConvergenceWarning, WeightWarning
-from ..models._data import Data, pad
-from ..models._identification import check_identified
-from ..models._keys import as_key
-from ..models._model import Model
-from ..models._observe import observe
-from ..models._parameters import is_traced
-from ._estimate import Tuning, estimate, is_exact, normals_for
-from ._estimators import Average
+from ..inputs import observe
+from ..models import Data, Model, as_key, check_identified, is_traced, pad, require_set
+from ..runtime import ConvergenceWarning, WeightWarning, compiled
+from ._averages import Average
 from ._options import Options, check_window, make_options
-from ._particle import particle_doubt, particle_loglik
+from ._pipeline import Tuning, estimate, is_exact, normals_for
 from ._trust import weight_doubt
+from ._unbiased import particle_doubt, particle_loglik
 
 NO_APPROXIMATION = (
     "No Gaussian approximation was found. The likelihood may be infinite, as it is for all-zero "
@@ -27,7 +22,7 @@ NO_APPROXIMATION = (
 
 
 @compiled
-def _loglik(
+def compiled_loglik(
     model: Model, data: Data, words: Array, window: Array | None, options: Options
 ) -> tuple[Float[Array, ""], Average | None]:
     normals = normals_for(model, data, words, options)
@@ -75,14 +70,14 @@ def loglik(
     """
     options = make_options(method, draws, nodes, antithetics, weighted, reuse_draws, engine)
     model, observations = observe(model, y, X, exposure, trials)
-    model._require_set()
+    require_set(model)
     data = pad(model, observations)
     words, window = as_key(key), check_window(window, options)
     particle = method == "particle" and not is_exact(model)
     if particle:
         value, *health = particle_loglik(model, data, words, options)
     else:
-        value, average = _loglik(model, data, words, window, options)
+        value, average = compiled_loglik(model, data, words, window, options)
     if is_traced(value):
         return value
     if float(value) != float(value):

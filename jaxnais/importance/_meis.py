@@ -8,12 +8,10 @@ from jax import lax
 from jaxtyping import Array, Bool
 
 from ..gaussian import Posterior, Sites, matmul, sandwich
-from ..models._terms import Integral, Term
-from ._approximation import Approximation, Marginal
+from ..models import Integral, Term
+from ..sites import Approximation, Marginal, Proposal, regress, regressors
 from ._normals import Normals
 from ._paths import Stretch, over_stretches
-from ._regression import regress, regressors
-from ._rules import Proposal
 
 
 def varying(

@@ -8,9 +8,7 @@ from jax.scipy.special import gammainc, gammaincc, gammaln
 from jaxtyping import Array, Float, Float32
 
 from ..gaussian import System
-from ..models._data import CHUNK
-from ..models._keys import random_key
-from ..models._limits import check_size
+from ..models import CHUNK, check_size, random_key
 
 
 class Normals(eqx.Module):

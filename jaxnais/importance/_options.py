@@ -1,13 +1,13 @@
 """A method is a pair: how the Gaussian approximation is chosen, and how weights are averaged."""
 
-import numbers
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from ..models._limits import MAX_DRAWS, MAX_NODES
+from ..models import MAX_DRAWS, MAX_NODES
+from ..runtime import one_of, whole_number
 from ._windows import BLOCK
 
 
@@ -64,19 +64,6 @@ class Options:
     def groups(self) -> int:
         """The number of independent runs of the simulation smoother."""
         return self.draws // GROUP_SIZES[self.antithetics]
-
-
-def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise ValueError(f"{name} must be a whole number, not {value!r}.")
-    if not lowest <= int(value) <= highest:
-        raise ValueError(f"{name} must be between {lowest} and {highest:,}, but is {value}.")
-    return int(value)
-
-
-def one_of(name: str, value: Any, choices: Any) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {list(choices)}, not {value!r}.")
 
 
 def make_options(

@@ -9,9 +9,8 @@ from jax import lax
 from jaxtyping import Array, Float, PyTree
 
 from ..gaussian import Sites, advance, matmul
-from ..models._data import CHUNK
-from ..models._terms import Integral, Term, apart
-from ._approximation import Approximation, Marginal, log_weight
+from ..models import CHUNK, Integral, Term, apart
+from ..sites import Approximation, Marginal, log_weight
 from ._expansion import Expansion, cubic
 from ._normals import Normals
 

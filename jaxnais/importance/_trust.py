@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._estimators import Average
+from ._averages import Average
 from ._options import Options
 
 _LARGEST_ERROR = 0.5

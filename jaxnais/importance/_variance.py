@@ -16,8 +16,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..gaussian import Posterior, matmul, matvec, propagate, sandwich, transpose
-from ..models._terms import Integral
-from ._approximation import Approximation
+from ..models import Integral
+from ..sites import Approximation
 from ._expansion import Expansion
 from ._windows import BLOCK
 

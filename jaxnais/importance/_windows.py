@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..gaussian import propagate
-from ._estimators import Average, left_out, taylor_slopes
+from ._averages import Average, left_out, taylor_slopes
 from ._paths import smoothstep
 
 BLOCK = 16

@@ -1,6 +1,6 @@
 """Checked data, and the one padded form of them that compiled code takes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,8 +8,9 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ._constraints import Values, namespace
 from ._model import Model
+from ._observations import Observations
 from ._parameters import is_traced
-from .families._base import SUPPORTS
+from .families import SUPPORTS
 
 # Lengths are padded to a multiple of this, which is also the stretch that is simulated at once.
 CHUNK = 256
@@ -25,16 +26,6 @@ class Data(NamedTuple):
     length: Int[Array, ""]
     # False if values that could not be checked, under a JAX transformation, were bad.
     valid: Bool[Array, ""]
-
-
-class Observations(NamedTuple):
-    """Checked data without padding. NaN is missing, and `index` is a pandas index or None."""
-
-    y: Float[np.ndarray, "time column"]
-    covariate: Float[np.ndarray, "time series"]
-    X: Float[np.ndarray, "time regressor"] | None
-    index: Any = None
-    columns: tuple[str, ...] | None = None
 
 
 def padded_length(length: int) -> int:

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._compile import compiled
 from ..gaussian import matmul, propagate
+from ..runtime import compiled
 from ._data import Data
 from ._layout import lay_out, signal_slices
 from ._model import Model

@@ -29,3 +29,15 @@ def as_key(key: Any) -> Array:
 
 def random_key(words: Array) -> Array:
     return jax.random.wrap_key_data(jnp.asarray(words), impl="threefry2x32")
+
+
+# A key as whole numbers, which later ones extend to name a stream of their own.
+Seed = tuple[int, ...]
+
+
+def seed_of(key: Any) -> Seed:
+    return tuple(int(word) for word in np.asarray(as_key(key)))
+
+
+def words_of(seed: Seed) -> np.ndarray:
+    return np.random.SeedSequence(seed).generate_state(2)

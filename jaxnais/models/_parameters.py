@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._config import require_x64
+from ..runtime import Module, require_x64
 from ._constraints import Constraint, Interval
 
 # A float array, or None while unset. NaN marks a single unset element of a vector.
@@ -131,12 +131,8 @@ def check(slot: Slot) -> None:
         raise ValueError(f"{slot.names[first]} must be {constraint}, but is {value.flat[first]:g}.")
 
 
-class Parameterised(eqx.Module):
+class Parameterised(Module):
     """A module whose fields may be declared as parameters."""
-
-    # Equinox wraps every method that is looked up in a new module, which costs a bare call
-    # several times its arithmetic.
-    __getattribute__ = object.__getattribute__
 
     def __check_init__(self) -> None:
         for slot in self._own_slots(f"{type(self).__name__}."):

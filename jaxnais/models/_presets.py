@@ -17,7 +17,7 @@ from .families import (
 )
 
 
-def _model(family: Family, components: int) -> Model:
+def with_ar1s(family: Family, components: int) -> Model:
     if (
         isinstance(components, bool)
         or not isinstance(components, numbers.Integral)
@@ -46,16 +46,16 @@ def stochastic_volatility(
         if leverage
         else (GaussianVolatility, StudentTVolatility)
     )
-    return _model(families[_heavy(errors)](mean=mean), components)
+    return with_ar1s(families[_heavy(errors)](mean=mean), components)
 
 
 def stochastic_duration(components: int = 1) -> Model:
     """Weibull durations whose log scale is a constant plus AR(1) components."""
-    return _model(Weibull(), components)
+    return with_ar1s(Weibull(), components)
 
 
 def stochastic_copula(components: int = 1, errors: str = "t", link: str = "tanh") -> Model:
     """A t or normal copula whose correlation is `link` of a constant plus AR(1) components."""
-    return _model(
+    return with_ar1s(
         StudentTCopula(link=link) if _heavy(errors) else GaussianCopula(link=link), components
     )

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from ._limits import MAX_SIGNALS
 from ._parameters import is_traced
 from .components import AR1, Component, Constant, Level, PerSeries, Sum, Trend
-from .families import Family
-from .families._base import SUPPORTS
+from .families import SUPPORTS, Family
 
 
 def arrange(state: Sum) -> Sum:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
+from ..runtime import require
 
 LINE, DATA, ACCENT = "#1f5fa8", "#8a8a8a", "#c2452d"
 _MAX_PANELS = 16

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._hooks import draw
 from ..diagnostics import Diagnosis
-from ..results._estimates import normal_quantile
-from ..results._residuals import Residuals
+from ..filtering import Residuals
+from ..runtime import draw, normal_quantile
 from . import _canvas
 from ._canvas import ACCENT, LINE
 

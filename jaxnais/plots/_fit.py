@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._hooks import draw
-from ..importance._options import one_of
-from ..inference._emission import column_names, has_moments
-from ..models.families import GaussianCopula, StudentTCopula
-from ..results._calendar import index_of
-from ..results._fit import Fit
-from ..results._smoothed import aim
+from ..estimation import data_of
+from ..fitting import Fit
+from ..labels import index_of
+from ..models import GaussianCopula, StudentTCopula, families_of
+from ..runtime import draw, one_of
+from ..smoothing import aim, column_names, has_moments
 from . import _canvas
 from ._series import bands
 
@@ -26,11 +25,11 @@ def _plot(fit: Fit, kind: str = "fit", ax: Any = None, **options: Any) -> Any:
 
 def _with_data(fit: Fit, ax: Any, level: float = 0.95, columns: Any = None) -> Any:
     """The mean of y if the signal moves it, and otherwise its volatility."""
-    model, observations = fit.model, fit._observations
+    model, observations = fit.model, data_of(fit)
     if isinstance(model.family, GaussianCopula | StudentTCopula):
         smoothed = fit.smooth(function=lambda x: model.family._correlation(x)[0], pointwise=True)
         return bands(smoothed.to_frame(level), "Smoothed correlation", ax, level, columns)
-    if not has_moments(model) or any(family.columns > 1 for family in model._families):
+    if not has_moments(model) or any(family.columns > 1 for family in families_of(model)):
         return fit.smooth().plot(ax, level=level, columns=columns)
 
     smooth, names = functools.cache(fit.smooth), column_names(model, observations)

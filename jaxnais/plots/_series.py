@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._hooks import draw
-from ..results._bootstrap import Bootstrap
-from ..results._calendar import index_of
-from ..results._distribution import Distribution
-from ..results._estimates import normal_quantile
-from ..results._filtered import Filtered
-from ..results._forecast import Forecast
+from ..estimation import data_of
+from ..filtering import Filtered
+from ..forecasting import Forecast
+from ..labels import Distribution, index_of
+from ..runtime import draw, normal_quantile
+from ..smoothing import Bootstrap
 from . import _canvas
 from ._canvas import ACCENT, DATA, LINE
 
@@ -56,7 +55,7 @@ def _fan(
 ) -> Any:
     """Nested intervals after the last `history` observations."""
     normal_quantile(level)
-    observations, names, horizon = result._fit._observations, result._law.names, len(result.index)
+    observations, names, horizon = data_of(result._fit), result._law.names, len(result.index)
     length = len(observations.y)
     first = max(length - (max(5 * horizon, 40) if history is None else history), 0)
     levels = [level, *(inner for inner in (0.8, 0.5) if inner < level)]

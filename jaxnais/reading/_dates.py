@@ -9,7 +9,7 @@ from itertools import pairwise
 from statistics import median
 from typing import TYPE_CHECKING
 
-from .._config import DataWarning
+from ..runtime import DataWarning
 from . import _names
 from ._cells import Cell, Column, key
 from ._date_forms import Written, numbered_date, written_date

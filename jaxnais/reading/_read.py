@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-from .._config import DataWarning
+from ..runtime import DataWarning
 from . import _choose
 from ._cells import Column, Row, is_missing, mostly
 from ._dates import oldest_first, parse_dates

@@ -5,7 +5,7 @@ import warnings
 from datetime import datetime
 from typing import Any
 
-from .._extras import require
+from ..runtime import require
 from ._cells import Cell, Row, clean, listing
 from ._numbers import is_number
 

@@ -6,27 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from .. import _hooks
-from .._config import require_x64
-from ..importance._options import make_options
-from ..models._data import Observations, column_slices
-from ..models._model import Model
-from ..results._estimates import Estimates
-from ..results._fit import Fit
-from ..results._flags import Flag
+from ..estimation import Estimates, data_of, optimum_of, options_of
+from ..fitting import Fit
+from ..importance import make_options
+from ..labels import Flag
+from ..models import Model, Observations, column_slices, families_of, regressors_of
+from ..runtime import require_x64, write
 from ._archive import MALFORMED, Arrays, damaged, pack, unpack
 from ._atomic import write_atomically
+from ._findings import decode_optimum, encode_optimum
 from ._indexes import decode_index, encode_index
 from ._models import Mismatch, decode_model, encode_model
-from ._optimum import decode_optimum, encode_optimum
 from ._values import Unsaveable, decode, encode
 
 
 def _document(fit: Estimates, arrays: Arrays) -> dict[str, Any]:
-    data, options = fit._observations, fit._options
+    data, options = data_of(fit), options_of(fit)
     return {
         "model": encode_model(fit.model, arrays),
-        "estimates": encode_optimum(fit._optimum),
+        "estimates": encode_optimum(optimum_of(fit)),
         "robust": fit._robust,
         "flags": [{"kind": flag.kind, "message": flag.message} for flag in fit.flags],
         "options": {
@@ -49,7 +47,7 @@ def _document(fit: Estimates, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-@_hooks.write.register
+@write.register
 def _save(fit: Estimates, path: str | os.PathLike[str]) -> None:
     arrays = Arrays()
     try:
@@ -73,8 +71,8 @@ def _observations(node: dict[str, Any], arrays: Arrays, model: Model) -> Observa
 
     return Observations(
         y=table("y", column_slices(model)[-1].stop),
-        covariate=table("covariate", len(model._families)),
-        X=table("X", len(model._regressors)) if model._regressors else None,
+        covariate=table("covariate", len(families_of(model))),
+        X=table("X", len(regressors_of(model) or ())) if regressors_of(model) else None,
         index=index,
         columns=decode(node["columns"]),
     )

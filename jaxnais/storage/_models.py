@@ -9,19 +9,30 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ..models import components, families
-from ..models._model import Model
-from ..models.components import Correlated, Custom, Factor, PerSeries, Regression
+from .. import models
+from ..models import (
+    Component,
+    Correlated,
+    Custom,
+    Factor,
+    Family,
+    Matrices,
+    Model,
+    PerSeries,
+    Regression,
+    Sum,
+    bind,
+    regressors_of,
+    require_set,
+)
 from ._archive import Arrays
 from ._values import Unsaveable, decode, encode
 
 # Loading calls these constructors, and nothing else that a file names.
-BUILT_IN: dict[str, type] = {"Model": Model} | {
+BUILT_IN: dict[str, type] = {"Model": Model, "Sum": Sum} | {
     name: member
-    for module in (families, components)
-    for name, member in vars(module).items()
-    if isinstance(member, type)
-    and issubclass(member, families.Family | components.Component | components.Matrices)
+    for name, member in vars(models).items()
+    if isinstance(member, type) and issubclass(member, Family | Component | Matrices)
 }
 
 
@@ -121,7 +132,7 @@ def encode_model(model: Model, arrays: Arrays) -> dict[str, Any]:
     node = {
         "structure": structure,
         "needs": sorted(used),
-        "regressors": encode(model._regressors),
+        "regressors": encode(regressors_of(model)),
         "parameters": {name: encode(float(x)) for name, x in model.params.items()},  # type: ignore[arg-type]
     }
     if not _same(model, decode_model(node, arrays, used)):
@@ -136,12 +147,12 @@ def decode_model(node: dict[str, Any], arrays: Arrays, classes: Mapping[str, Any
             f"load(path, classes=[{', '.join(node['needs'])}])"
         )
     model = _decode_part(arrays, classes, node["structure"])
-    model = model._bind(model.series, decode(node["regressors"]))
+    model = bind(model, model.series, decode(node["regressors"]))
     values = {name: decode(value) for name, value in node["parameters"].items()}
     if node["needs"] and values.keys() != model.params.keys():
         raise Mismatch(f"has the parameters {list(values)}, but yours are {list(model.params)}")
     model = model.with_params(values)
-    model._require_set()
+    require_set(model)
     return model
 
 

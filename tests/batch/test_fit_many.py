@@ -8,7 +8,7 @@ import pytest
 
 import jaxnais as jn
 from jaxnais.batch import _jobs, _resume, _series
-from jaxnais.results import _fitting
+from jaxnais.fitting import _fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnais.BoundaryWarning")
 
@@ -20,13 +20,13 @@ FRAME = pd.DataFrame({str(year): RETURNS[str(year)] for year in (2007, 2008, 201
 @pytest.fixture
 def searched(monkeypatch):
     """The length of each series that is searched, in this process."""
-    lengths, maximise = [], _fitting.maximise
+    lengths, maximise = [], _fit.maximise
 
     def spy(model, observations, *rest):
         lengths.append(len(observations.y))
         return maximise(model, observations, *rest)
 
-    monkeypatch.setattr(_fitting, "maximise", spy)
+    monkeypatch.setattr(_fit, "maximise", spy)
     return lengths
 
 
@@ -126,7 +126,7 @@ def test_time_varying_matrices_keep_their_first_row():
 
 
 def test_an_interrupted_run_resumes(tmp_path, searched, monkeypatch):
-    whole, spy = jn.fit_many(SV, FRAME, n_jobs=1), _fitting.maximise
+    whole, spy = jn.fit_many(SV, FRAME, n_jobs=1), _fit.maximise
 
     def interrupted(*arguments):
         if len(searched) == 2:
@@ -135,7 +135,7 @@ def test_an_interrupted_run_resumes(tmp_path, searched, monkeypatch):
 
     searched.clear()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(_fitting, "maximise", interrupted)
+        patch.setattr(_fit, "maximise", interrupted)
         jn.fit_many(SV, FRAME, n_jobs=1, folder=tmp_path / "run")
     resumed = jn.fit_many(SV, FRAME, n_jobs=1, folder=tmp_path / "run")
     assert searched == FRAME.count().tolist()
@@ -155,7 +155,7 @@ def test_an_interrupted_run_resumes(tmp_path, searched, monkeypatch):
 
 def test_any_change_gives_another_file(tmp_path):
     def file(model=SV, start=None, given=None, **options):
-        job = _fitting.make_job(model, [1.0, 2.0, 0.0], start, given or {})
+        job = _fit.make_job(model, [1.0, 2.0, 0.0], start, given or {})
         return _resume.Folder(tmp_path, _jobs.shared_plan(options), False).file(job)
 
     def own(power):

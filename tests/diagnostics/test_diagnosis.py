@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from jaxnais import _hooks
-from jaxnais.diagnostics import diagnose_weights
+from jaxnais.diagnostics._diagnosis import diagnose_weights
+from jaxnais.runtime import _hooks
 
 Z = np.random.default_rng(0).normal(size=100_000)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jaxnais.diagnostics import effective_sample_size, pareto_k, pareto_k_threshold
+from jaxnais.diagnostics._summaries import effective_sample_size, pareto_k, pareto_k_threshold
 
 pytestmark = pytest.mark.filterwarnings("error")
 

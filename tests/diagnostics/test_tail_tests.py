@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxnais.diagnostics import tail_tests
+from jaxnais.diagnostics._tail_tests import tail_tests
 
 pytestmark = pytest.mark.filterwarnings("error")
 TESTS = ("wald", "score", "lr", "hill")

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from oracles import dense_gaussian
 
 from jaxnais import gaussian
-from jaxnais.gaussian import Information, System
+from jaxnais.gaussian._smoother import deviations
+from jaxnais.gaussian._system import Information, System
 
 N = 9
 
@@ -43,7 +44,7 @@ def run(system, sites, parallel):
     # Unit vectors in place of normals give the exact covariance of the draws.
     initial, shocks = system.root.shape[1], system.noise.shape[2]
     basis = jnp.eye(initial + N * shocks)
-    draws = gaussian.deviations(posterior, basis[:initial], basis[initial:].reshape(N, shocks, -1))
+    draws = deviations(posterior, basis[:initial], basis[initial:].reshape(N, shocks, -1))
     return posterior, log_integral(posterior, sites), jnp.einsum("sik,tjk->sitj", draws, draws)
 
 

@@ -13,18 +13,18 @@ from scipy import stats
 
 import jaxnais as jn
 from jaxnais import gaussian
-from jaxnais._compile import compiled
-from jaxnais.importance._estimate import fit_sites
 from jaxnais.importance._expansion import expand
-from jaxnais.importance._loglik import _loglik
+from jaxnais.importance._loglik import compiled_loglik
 from jaxnais.importance._options import make_options
+from jaxnais.importance._pipeline import fit_sites
 from jaxnais.importance._trust import monte_carlo_error
 from jaxnais.importance._variance import ORDERS, memory, variance
 from jaxnais.importance._windows import BLOCK, trailing
+from jaxnais.inputs._observe import observe
 from jaxnais.models._data import pad
 from jaxnais.models._keys import as_key
-from jaxnais.models._observe import observe
 from jaxnais.models._terms import integral
+from jaxnais.runtime._compile import compiled
 
 
 def poisson_density(y, theta):
@@ -35,7 +35,7 @@ def errors(model, y, exact, method="auto", keys=40):
     """Each key's error, and the error that was reported with it."""
     model, observations = observe(model, y)
     data, options = pad(model, observations), make_options(method)
-    runs = [_loglik(model, data, as_key(key), None, options) for key in range(keys)]
+    runs = [compiled_loglik(model, data, as_key(key), None, options) for key in range(keys)]
     return np.array([[value - exact, monte_carlo_error(average)] for value, average in runs]).T
 
 

@@ -5,10 +5,10 @@ import pytest
 from scipy import special, stats
 
 import jaxnais as jn
-from jaxnais.importance._closed_form import exact_coefficients, has_closed_form
+from jaxnais.inputs._observe import observe
 from jaxnais.models._data import pad
-from jaxnais.models._observe import observe
 from jaxnais.models._terms import integral
+from jaxnais.sites._closed_form import exact_coefficients, has_closed_form
 
 Y = np.array([1.0, 7.0, np.nan, 40.0, 2.0])
 CASES = [

@@ -17,7 +17,7 @@ from pytest import approx
 from scipy import stats
 
 import jaxnais as jn
-from jaxnais._compile import compiled
+from jaxnais.runtime._compile import compiled
 
 score = jax.grad(jn.loglik)
 

@@ -10,14 +10,14 @@ from oracles import ar1_grid_filter, volatility_density
 from scipy import optimize, stats
 
 import jaxnais as jn
-from jaxnais._compile import compiled
-from jaxnais.importance._estimate import normals_for, sampler
-from jaxnais.importance._estimators import published
+from jaxnais.importance._averages import published
 from jaxnais.importance._normals import mirror_chi_square
 from jaxnais.importance._options import make_options
+from jaxnais.importance._pipeline import normals_for, sampler
+from jaxnais.inputs._observe import observe
 from jaxnais.models._data import pad
 from jaxnais.models._keys import as_key
-from jaxnais.models._observe import observe
+from jaxnais.runtime._compile import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnais.WeightWarning")
 

@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import jaxnais as jn
-from jaxnais.models.components import Context
+from jaxnais.models.components._block import Context
 
 N = 60
 RNG = np.random.default_rng(0)

@@ -5,7 +5,7 @@ from designs import volatility
 from numpy.testing import assert_allclose
 
 import jaxnais as jn
-from jaxnais.inference._coordinates import Coordinates
+from jaxnais.estimation._coordinates import Coordinates
 from jaxnais.models._constraints import Correlation, Interval, Stationary, correlation_matrix
 
 

@@ -16,12 +16,12 @@ import pandas as pd
 import pytest
 
 import jaxnais as jn
+from jaxnais.estimation._coordinates import Coordinates, fill
+from jaxnais.estimation._maximise import Optimum
 from jaxnais.importance._options import make_options
-from jaxnais.inference._coordinates import Coordinates, fill
-from jaxnais.inference._maximise import Optimum
+from jaxnais.inputs._observe import observe
+from jaxnais.labels._flags import Flag
 from jaxnais.models._identification import normalise_factors
-from jaxnais.models._observe import observe
-from jaxnais.results._flags import Flag
 
 N = 12
 RANDOM = np.random.default_rng(0)

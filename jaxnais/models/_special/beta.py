@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import ArrayLike, Float
 
-from .elementary import LOG_2PI, Values, capped, stirling
+from .elementary import LOG_2PI, Floats, capped, stirling
 from .tails import Scalar, both_tails
 
 # A second shape so large that the beta distribution is a scaled gamma, to rounding.
@@ -21,25 +21,25 @@ class LogitKernel(NamedTuple):
     cancel, and it stays smooth when a or b is in the billions.
     """
 
-    sign: Values
-    rare: Values
-    total: Values
-    share: Values
+    sign: Floats
+    rare: Floats
+    total: Floats
+    share: Floats
 
     @classmethod
-    def around(cls, a: Values, b: Values, odds_for: Values, odds_against: Values) -> "LogitKernel":
+    def around(cls, a: Floats, b: Floats, odds_for: Floats, odds_against: Floats) -> "LogitKernel":
         flip = jnp.where(odds_for == odds_against, a > b, odds_for > odds_against)
         share = jnp.where(flip, odds_against, odds_for) / (odds_for + odds_against)
         return cls(jnp.where(flip, -1.0, 1.0), jnp.where(flip, b, a), a + b, share)
 
-    def __call__(self, shift: Values) -> Values:
+    def __call__(self, shift: Floats) -> Floats:
         """The value where the log odds exceed the reference by `shift`."""
         shift = self.sign * shift
         safe, excess = capped(shift)
         return self.rare * shift - self.total * (jnp.log1p(self.share * jnp.expm1(safe)) + excess)
 
 
-def log_beta_peak(a: Values, b: Values) -> Values:
+def log_beta_peak(a: Floats, b: Floats) -> Floats:
     """log(p^a (1 - p)^b / B(a, b)) at its maximum, p = a / (a + b)."""
     remainders = stirling(jnp.stack([a + b, a, b]))
     log_precision = jnp.log(a) - jnp.log1p(a / b)
@@ -65,6 +65,6 @@ def beta_tails(a: Scalar, b: Scalar, shift: Scalar) -> tuple[Scalar, Scalar]:
     return jnp.clip(below + (gain - loss), 0, 1), jnp.clip(above - (gain - loss), 0, 1)
 
 
-def gamma_tails(shape: Float[ArrayLike, "..."], shift: Values) -> tuple[Values, Values]:
+def gamma_tails(shape: Float[ArrayLike, "..."], shift: Floats) -> tuple[Floats, Floats]:
     """The Gamma(shape) mass below and above exp(`shift`) times its mean."""
     return beta_tails(shape, _GAMMA_LIMIT, shift)

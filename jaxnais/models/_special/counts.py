@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from .beta import LogitKernel, log_beta_peak
-from .elementary import LOG_2PI, Values, safe_expm1, stirling
+from .elementary import LOG_2PI, Floats, safe_expm1, stirling
 from .tails import Scalar
 
 # Rejection is valid from this mean on; below it, inversion takes few steps.
@@ -23,19 +23,19 @@ _MAX_STEPS = 100
 class PoissonTerms(NamedTuple):
     """The log probability of a count as a function of the log mean, expanded around the count."""
 
-    events: Values
-    reference: Values
-    centre: Values
-    constant: Values
+    events: Floats
+    reference: Floats
+    centre: Floats
+    constant: Floats
 
     @classmethod
-    def of(cls, count: Values) -> "PoissonTerms":
+    def of(cls, count: Floats) -> "PoissonTerms":
         reference = jnp.maximum(count, 1.0)
         centre = jnp.log(reference)
         constant = jnp.where(count == 0, -1.0, -(LOG_2PI + centre) / 2 - stirling(reference))
         return cls(count, reference, centre, constant)
 
-    def __call__(self, log_mean: Values) -> Values:
+    def __call__(self, log_mean: Floats) -> Floats:
         shift = log_mean - self.centre
         return self.constant + (self.events * shift - self.reference * safe_expm1(shift))
 
@@ -44,11 +44,11 @@ class LogitTerms(NamedTuple):
     """A log probability that is a `LogitKernel` of the signal, expanded around `centre`."""
 
     kernel: LogitKernel
-    centre: Values
-    constant: Values
+    centre: Floats
+    constant: Floats
 
     @classmethod
-    def binomial(cls, count: Values, trials: Values) -> "LogitTerms":
+    def binomial(cls, count: Floats, trials: Floats) -> "LogitTerms":
         failures = trials - count
         a, b = jnp.maximum(count, 1.0), jnp.maximum(failures, 1.0)
         inside = log_beta_peak(a, b) + jnp.log(1 / a + 1 / b)
@@ -57,14 +57,14 @@ class LogitTerms(NamedTuple):
         return cls(LogitKernel.around(count, failures, a, b), jnp.log(a / b), constant)
 
     @classmethod
-    def negative_binomial(cls, count: Values, size: Values) -> "LogitTerms":
+    def negative_binomial(cls, count: Floats, size: Floats) -> "LogitTerms":
         reference = jnp.maximum(count, 1.0)
         centre = jnp.log(reference)
         positive = log_beta_peak(reference, size) - centre
         constant = jnp.where(count == 0, -size * jnp.log1p(1 / size), positive)
         return cls(LogitKernel.around(count, size, reference, size), centre, constant)
 
-    def __call__(self, theta: Values) -> Values:
+    def __call__(self, theta: Floats) -> Floats:
         return self.constant + self.kernel(theta - self.centre)
 
 

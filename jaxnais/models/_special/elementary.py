@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-Values = Float[Array, "..."]
+Floats = Float[Array, "..."]
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -16,26 +16,26 @@ _CAP = 150.0
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
 
-def capped(x: Values, cap: float = _CAP) -> tuple[Values, Values]:
+def capped(x: Floats, cap: float = _CAP) -> tuple[Floats, Floats]:
     """Split x into a part that is safe to exponentiate and the excess, which is usually 0."""
     over = x > cap
     return jnp.where(over, cap, x), jnp.where(over, x - cap, 0.0)
 
 
-def safe_exp(x: Values) -> Values:
+def safe_exp(x: Floats) -> Floats:
     """exp(x), continued by its tangent past 1e65, so that a wild x gives no NaN gradient."""
     safe, excess = capped(x)
     return jnp.exp(safe) + math.exp(_CAP) * excess
 
 
-def safe_expm1(x: Values) -> Values:
+def safe_expm1(x: Floats) -> Floats:
     """exp(x) - 1, continued like `safe_exp`."""
     safe, excess = capped(x)
     return jnp.expm1(safe) + math.exp(_CAP) * excess
 
 
 @jax.jit
-def stirling(x: Float[ArrayLike, "..."]) -> Values:
+def stirling(x: Float[ArrayLike, "..."]) -> Floats:
     """log Gamma(x) - (x - 1/2) log x + x - log(2 pi) / 2, for x > 0.
 
     Densities written with it have no large terms left to cancel.

@@ -11,18 +11,18 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from .elementary import LOG_2PI, Values, capped, stirling
+from .elementary import LOG_2PI, Floats, capped, stirling
 from .tails import COARSE, Scalar, log_tail
 
 
 @jax.jit
-def t_log_peak(nu: Values) -> Values:
+def t_log_peak(nu: Floats) -> Floats:
     """The log density at 0. A difference of log gammas would lose every digit as nu grows."""
     remainders = stirling(jnp.stack([nu + 1, nu]) / 2)
     return (nu * jnp.log1p(1 / nu) - 1 - LOG_2PI) / 2 + remainders[0] - remainders[1]
 
 
-def unit_t_log_peak(nu: Values) -> Values:
+def unit_t_log_peak(nu: Floats) -> Floats:
     """The log density at 0 of the t distribution scaled to unit variance."""
     return t_log_peak(nu) + jnp.log1p(2 / (nu - 2)) / 2
 
@@ -52,7 +52,7 @@ def t_cdf(x: Scalar, nu: Scalar) -> Scalar:
     return jnp.where(x > 0, 1 - tail, tail)
 
 
-def unit_t_cdf(x: Values, nu: Values) -> Values:
+def unit_t_cdf(x: Floats, nu: Floats) -> Floats:
     """P(T <= x) for the t distribution scaled to unit variance."""
     return t_cdf(x * jnp.sqrt(nu / (nu - 2)), nu)
 

@@ -1,6 +1,6 @@
 """Families: the density of an observation given its signal."""
 
-from ._base import Family
+from ._base import SUPPORTS, Family
 from ._copulas import GaussianCopula, StudentTCopula
 from ._counts import Binomial, NegativeBinomial, Poisson
 from ._durations import Exponential, Gamma, Weibull
@@ -21,6 +21,7 @@ __all__ = [
     "GaussianVolatility",
     "NegativeBinomial",
     "Poisson",
+    "SUPPORTS",
     "Skellam",
     "SkellamIntensities",
     "StudentT",

@@ -9,8 +9,7 @@ from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._parameters import Parameter, parameter
-from .._special.elementary import LOG_2PI, capped
-from .._special.student import t_cdf, t_log_peak, t_pair, t_quantile
+from .._special import LOG_2PI, capped, t_cdf, t_log_peak, t_pair, t_quantile
 from ._base import Prepared, Scalar, observed_mean
 
 Pair = Float[Array, " 2"]

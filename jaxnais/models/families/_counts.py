@@ -7,8 +7,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from .._parameters import Parameter, parameter
-from .._special.beta import beta_tails, gamma_tails
-from .._special.counts import LogitTerms, PoissonTerms, binomial_draw, poisson_draw
+from .._special import (
+    LogitTerms,
+    PoissonTerms,
+    beta_tails,
+    binomial_draw,
+    gamma_tails,
+    poisson_draw,
+)
 from ._base import ExponentialForm, Prepared, Scalar
 
 

@@ -8,8 +8,7 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, PRNGKeyArray
 
 from .._parameters import Parameter, parameter
-from .._special.beta import gamma_tails
-from .._special.elementary import LOG_2PI, safe_exp, safe_expm1, stirling
+from .._special import LOG_2PI, gamma_tails, safe_exp, safe_expm1, stirling
 from ._base import ExponentialForm, Prepared, Scalar, observed_mean
 
 

@@ -9,8 +9,7 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, PRNGKeyArray
 
 from .._parameters import Parameter, parameter
-from .._special.elementary import LOG_2PI, safe_exp
-from .._special.student import unit_t_cdf, unit_t_draw, unit_t_log_peak
+from .._special import LOG_2PI, safe_exp, unit_t_cdf, unit_t_draw, unit_t_log_peak
 from ._base import Prepared, Scalar
 from ._volatility import log_variance_guess
 

@@ -7,10 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from .._special.bessel import Order, log_scaled_bessel
-from .._special.counts import poisson_draw
-from .._special.elementary import capped
-from .._special.tails import both_tails
+from .._special import Order, both_tails, capped, log_scaled_bessel, poisson_draw
 from ._base import Prepared, Scalar, observed_mean
 
 

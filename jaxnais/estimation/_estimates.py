@@ -1,0 +1,176 @@
+"""What a fit estimated, with labels."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import UInt32
+
+from ..importance import Options, is_exact
+from ..labels import Flag
+from ..models import Model, Observations, column_slices, slots_of
+from ..runtime import normal_quantile
+from ._coordinates import flatten
+from ._maximise import Optimum
+from ._summary import Summary, describe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Estimates:
+    """These fields are all that a fit holds, and all that is saved."""
+
+    _optimum: Optimum
+    _observations: Observations
+    _options: Options
+    _words: UInt32[np.ndarray, " 2"]
+    _robust: bool
+    flags: tuple[Flag, ...]
+
+    @property
+    def model(self) -> Model:
+        """The model with every parameter set."""
+        return self._optimum.model
+
+    def _series(self, values: Any, name: str) -> "pd.Series":
+        import pandas as pd
+
+        return pd.Series(values, list(self._optimum.names), float, name, copy=True)
+
+    @property
+    def _values(self) -> dict[str, float]:
+        names = [name for slot in slots_of(self.model) for name in slot.names]
+        return dict(zip(names, flatten(self.model).tolist(), strict=True))
+
+    @property
+    def params(self) -> "pd.Series":
+        """The estimates. Parameters that were held are in `model.params`."""
+        values = self._values
+        return self._series([values[name] for name in self._optimum.names], "estimate")
+
+    @property
+    def std_err(self) -> "pd.Series":
+        """Standard errors; NaN where `flags` gives a reason."""
+        return self._series(np.sqrt(np.diagonal(self._optimum.cov)), "std_err")
+
+    @property
+    def mc_err(self) -> "pd.Series":
+        """The standard deviation of each estimate over random keys."""
+        return self._series(self._optimum.mc_err, "mc_err")
+
+    @property
+    def cov(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        names = list(self._optimum.names)
+        return pd.DataFrame(self._optimum.cov, names, names, copy=True)
+
+    def conf_int(self, level: float = 0.95) -> "pd.DataFrame":
+        """Intervals that are symmetric on the unconstrained scale, and so stay in range."""
+        import pandas as pd
+
+        widths = normal_quantile(level) * np.array([-1.0, 1.0])
+        ranges = {
+            name: slot.declaration.constraint.marginal(i, len(slot.names))
+            for slot in slots_of(self.model)
+            for i, name in enumerate(slot.names)
+        }
+        rows = []
+        for (name, value), error in zip(self.params.items(), self.std_err, strict=True):
+            own = ranges[str(name)]
+            centre = own.unconstrain(np.float64(value))
+            slope = own.constrain(centre + 1e-30j).imag / 1e-30
+            with np.errstate(all="ignore"):
+                rows.append(own.constrain(centre + widths * error / slope))
+        return pd.DataFrame(
+            np.reshape(rows, (-1, 2)), list(self._optimum.names), ["lower", "upper"]
+        )
+
+    @property
+    def loglik(self) -> float:
+        return self._optimum.loglik
+
+    @property
+    def loglik_mc_err(self) -> float:
+        """The root mean squared error of `loglik` due to simulation, bias included."""
+        return self._optimum.loglik_mc_err
+
+    @property
+    def converged(self) -> bool:
+        """True only where the gradient vanishes and no direction leads higher."""
+        return self._optimum.converged
+
+    @property
+    def window(self) -> float | None:
+        """The window that `method="auto"` chose and held, in periods."""
+        return self._optimum.window
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations that are not missing, over all series."""
+        y = self._observations.y
+        return sum(int((~np.isnan(y[:, c]).any(1)).sum()) for c in column_slices(self.model))
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self._optimum.names) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.nobs)) * len(self._optimum.names) - 2 * self.loglik
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The table of estimates. It prints, and has `to_frame`, `to_html` and `to_latex`."""
+        return _summarise(self, level)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+
+def _summarise(fit: Estimates, level: float) -> Summary:
+    options, exact = fit._options, is_exact(fit.model)
+    simulated = bool(options.draws) and not exact
+    method = f"{options.method}, {options.draws or 'no'} draws"
+    error = f" (Monte Carlo error {fit.loglik_mc_err:.2g})" if simulated else ""
+    facts = [
+        ("Observations", f"{fit.nobs:,}"),
+        ("Method", "exact Kalman filter" if exact else method),
+        ("Log-likelihood", f"{fit.loglik:.3f}{error}"),
+        ("AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f}"),
+        ("Converged", "yes" if fit.converged else "NO"),
+        *([("Std. errors", "robust (sandwich)")] if fit._robust else []),
+    ]
+    table = (
+        fit.params.to_frame()
+        .assign(std_err=fit.std_err)
+        .join(fit.conf_int(level))
+        .assign(mc_err=fit.mc_err)
+    )
+    held = [
+        f"{name} = {value:.6g}" for name, value in fit._values.items() if name not in table.index
+    ]
+    notes = [f"lower and upper bound a {100 * level:g}% interval."] * bool(len(table))
+    notes += [f"Held: {', '.join(held)}."] * bool(held)
+    return Summary(
+        describe(fit.model), facts, table, notes + [f"Warning: {f.message}" for f in fit.flags]
+    )
+
+
+def data_of(fit: Estimates) -> Observations:
+    """The data that were fitted."""
+    return fit._observations
+
+
+def options_of(fit: Estimates) -> Options:
+    """The choices that shaped a fit's likelihood."""
+    return fit._options
+
+
+def optimum_of(fit: Estimates) -> Optimum:
+    """What the search found."""
+    return fit._optimum

@@ -1,0 +1,126 @@
+"""`Fit.residuals`, and the usual tests of them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float
+
+from ..estimation import Estimates, data_of
+from ..labels import Flag, Tabular, announce
+from ..models import families_of
+from ..runtime import whole_number
+from ._filter import labelled, run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TESTS = ("jarque_bera", "ljung_box", "ljung_box_squares", "heteroskedasticity")
+_FEWEST, _LAGS = 8, 10
+
+
+def _ljung_box(x: Float[np.ndarray, " time"], lags: int) -> float:
+    x, n, ks = x - x.mean(), len(x), np.arange(1, lags + 1)
+    correlations = np.array([x[k:] @ x[:-k] for k in ks]) / (x @ x)
+    return n * (n + 2) * (correlations**2 / (n - ks)).sum()
+
+
+def _tests(x: Float[np.ndarray, " time"], lags: int) -> list[tuple[float, int, float]]:
+    """Each test's statistic, degrees of freedom and p-value."""
+    from scipy.special import chdtrc, fdtr, fdtrc
+
+    z, third = (x - x.mean()) / x.std(), round(len(x) / 3)
+    normality = len(x) * ((z**3).mean() ** 2 / 6 + ((z**4).mean() - 3) ** 2 / 24)
+    chi_squares = [(normality, 2), (_ljung_box(x, lags), lags), (_ljung_box(x**2, lags), lags)]
+    ratio = (x[-third:] ** 2).sum() / (x[:third] ** 2).sum()
+    two_sided = 2 * min(fdtr(third, third, ratio), fdtrc(third, third, ratio))
+    return [
+        *((value, df, chdtrc(df, value)) for value, df in chi_squares),
+        (ratio, third, two_sided),
+    ]
+
+
+class Residuals(Tabular):
+    """Normalised probability integral transforms of each observation, given earlier periods.
+
+    If the model is right, each column is independent and standard normal over time. A residual is
+    NaN where the observation is missing or its prediction is improper. It converts to an array.
+
+    Attributes:
+        index: The periods.
+        flags: Doubts about the result.
+    """
+
+    _title = "Residuals"
+
+    def __init__(
+        self,
+        values: Float[np.ndarray, "time column"],
+        index: "pd.Index",
+        names: tuple[str, ...],
+        flags: tuple[Flag, ...] = (),
+    ) -> None:
+        self._values, self._names, self.index, self.flags = values, names, index, flags
+
+    @property
+    def values(self) -> Any:
+        """A pandas Series, or a DataFrame if y has several columns."""
+        return labelled(self._values, self.index, self._names)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self._values[:, 0] if len(self._names) == 1 else self._values, dtype)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getitem__(self, where: Any) -> Any:
+        return np.asarray(self)[where]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The column residual, or a column for each of y's."""
+        import pandas as pd
+
+        return pd.DataFrame(self.values)
+
+    def tests(self, lags: int | None = None) -> "pd.DataFrame":
+        """The statistic, df and p_value of four tests, for each column of y. NaNs are dropped.
+
+        They are Jarque-Bera, Ljung-Box on the residuals and on their squares, and an F test
+        of the last third's sum of squares against the first's. None allows for estimation.
+
+        Args:
+            lags: For Ljung-Box; by default 10, or a fifth of the residuals if that is fewer.
+        """
+        import pandas as pd
+
+        rows = []
+        for name, column in zip(self._names, self._values.T, strict=True):
+            x = column[~np.isnan(column)]
+            if len(x) < _FEWEST:
+                raise ValueError(
+                    f"The tests need {_FEWEST} residuals, but the column {name!r} has {len(x)}."
+                )
+            used = min(_LAGS, len(x) // 5) if lags is None else lags
+            rows += _tests(x, whole_number("lags", used, 1, len(x) - 1))
+        index = pd.MultiIndex.from_product([self._names, _TESTS])
+        frame = pd.DataFrame(rows, index, ["statistic", "df", "p_value"])
+        return frame if len(self._names) > 1 else frame.droplevel(0)
+
+
+def _names(fit: Estimates) -> tuple[str, ...]:
+    model, width = fit.model, data_of(fit).y.shape[1]
+    if width == 1:
+        return ("residual",)
+    if width == len(model.series):
+        return model.series
+    return data_of(fit).columns or tuple(f"y{i + 1}" for i in range(width))
+
+
+def residuals_of(fit: Estimates, *, particles: int | None = None, key: Any = 0) -> Residuals:
+    """The residuals at a fit's estimates. The key also randomises those of discrete data."""
+    for family in families_of(fit.model):
+        if not family._defines("cdf"):
+            raise family._lacks("cdf(y, theta)", "residuals")
+    filtered = run(fit, particles, key, residuals=True)
+    announce(filtered.flags)
+    assert filtered._found.residuals is not None
+    return Residuals(filtered._found.residuals, filtered.index, _names(fit), filtered.flags)

@@ -1,0 +1,6 @@
+"""`fit` and `Fit`: a thin front to estimation, smoothing, filtering and forecasting."""
+
+from ._fit import Job, Plan, fit, make_fit, make_job, make_plan, search
+from ._result import Fit
+
+__all__ = ["Fit", "Job", "Plan", "fit", "make_fit", "make_job", "make_plan", "search"]

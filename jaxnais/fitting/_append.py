@@ -1,0 +1,83 @@
+"""Data for periods after a fit's last, and `Fit.append`."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from ..estimation import Estimates, data_of, optimum_of, options_of
+from ..forecasting import as_rows, require_inputs
+from ..importance import (
+    NO_APPROXIMATION,
+    check_window,
+    compiled_loglik,
+    monte_carlo_error,
+    weight_doubt,
+)
+from ..inputs import check_periods, index_doubts, observe
+from ..labels import Flag, announce, following
+from ..models import Observations, check_size, pad, regressors_of
+from ..smoothing import column_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+AnyFit = TypeVar("AnyFit", bound=Estimates)
+
+
+def _join_index(old: "pd.Index | None", new: "pd.Index | None", count: int) -> "pd.Index | None":
+    import pandas as pd
+
+    if old is None:
+        return None
+    if new is None or new.equals(pd.RangeIndex(count)):
+        new = following(old, count)
+    joined = old.append(new.set_names(old.names) if new.nlevels == old.nlevels else new)
+    if joined.dtype == object and old.dtype != object and old.inferred_type != "string":
+        raise ValueError(
+            f"The index of y_new has type {new.dtype}, but the data's has type {old.dtype}. "
+            "Convert it, or pass y_new.to_numpy() to continue the index."
+        )
+    return joined
+
+
+def append_to(fit: AnyFit, y_new: Any, X: Any, exposure: Any, trials: Any) -> AnyFit:
+    model, old, options = fit.model, data_of(fit), options_of(fit)
+    require_inputs(fit, X, exposure, trials, "the new periods")
+    names = column_names(model, old)
+    y_new = as_rows(y_new, names, len(names) > 1 or np.ndim(y_new) == 0)
+    X = as_rows(X, regressors_of(model) or (), not isinstance(y_new, dict) and len(y_new) == 1)
+    _, new = observe(model, y_new, X, exposure, trials, addition=True)
+    if new.columns and old.columns and set(new.columns) == set(old.columns):
+        new = new._replace(y=new.y[:, [new.columns.index(name) for name in old.columns]])
+    y, covariate, design = (
+        None if a is None else np.concatenate([a, b])  # type: ignore[list-item]
+        for a, b in zip(old[:3], new[:3], strict=True)
+    )
+    length = len(old.y) + len(new.y)
+    check_size(length, 0)
+    check_periods(model, length)
+    index = _join_index(old.index, new.index, len(new.y))
+    observations = Observations(y, covariate, design, index, old.columns)  # type: ignore[arg-type]
+
+    window = check_window(fit.window if options.method == "auto" else None, options)
+    value, average = compiled_loglik(model, pad(model, observations), fit._words, window, options)
+    if not np.isfinite(float(value)):
+        raise ValueError(
+            f"The likelihood cannot be evaluated with the new data. {NO_APPROXIMATION}"
+        )
+    doubt = weight_doubt(average, options)
+    optimum = optimum_of(fit)._replace(
+        loglik=float(value),
+        loglik_mc_err=0.0 if average is None else monte_carlo_error(average),
+        weight_doubt=doubt,
+    )
+    kept = [flag for flag in fit.flags if flag.kind != "weights"]
+    found = [Flag("data", text) for text in index_doubts(index)]
+    flags = [flag for flag in found if flag not in kept] + [Flag("weights", doubt or "")] * bool(
+        doubt
+    )
+    announce(flags)
+    return dataclasses.replace(
+        fit, _optimum=optimum, _observations=observations, flags=(*kept, *flags)
+    )

@@ -1,0 +1,165 @@
+"""The public `fit`."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..estimation import Estimates, Objective, Optimum, Settings, maximise, screen
+from ..importance import Options, check_window, make_options
+from ..inputs import observe
+from ..labels import Flag, announce
+from ..models import Model, Observations, as_key, normalise_factors, require_names
+from ..runtime import one_of, whole_number
+from ._result import Fit
+
+
+class Plan(NamedTuple):
+    """The options of `fit`, checked."""
+
+    options: Options
+    words: Any
+    window: Any
+    settings: Settings
+
+
+class Job(NamedTuple):
+    """A model and its data, checked."""
+
+    model: Model
+    observations: Observations
+    start: dict[str, float]
+    doubts: tuple[Flag, ...] = ()
+
+
+def make_plan(
+    *,
+    key: Any,
+    window: Any,
+    optimizer: Any,
+    max_steps: int,
+    hessian: str,
+    robust: bool,
+    **likelihood: Any,
+) -> Plan:
+    options = make_options(**likelihood)
+    if options.method == "particle":
+        raise ValueError(
+            "method='particle' is not smooth in the parameters, so it cannot be maximised. Fit "
+            "with method='auto', and check with loglik(fit.model, y, method='particle')."
+        )
+    one_of("hessian", hessian, ("differences", "autodiff"))
+    if optimizer is not None and not hasattr(optimizer, "update"):
+        raise ValueError("optimizer must be an Optax optimiser, such as optax.adam(0.3).")
+    steps = whole_number("max_steps", max_steps, 0, 10**9)
+    settings = Settings({}, optimizer, steps, hessian, bool(robust))
+    return Plan(options, np.asarray(as_key(key)), check_window(window, options), settings)
+
+
+def make_job(model: Model, y: Any, start: Any, covariates: dict[str, Any]) -> Job:
+    model, observations = observe(model, y, **covariates)
+    model = normalise_factors(model)
+    doubts = tuple(Flag("data", doubt) for doubt in screen(model, observations))
+    return Job(model, observations, read_start(model, start), doubts)
+
+
+def search(job: Job, plan: Plan, make_objective: Callable[..., Objective] = Objective) -> Optimum:
+    settings = plan.settings._replace(start=job.start)
+    return maximise(
+        job.model, job.observations, plan.words, plan.options, plan.window, settings, make_objective
+    )
+
+
+def make_fit(job: Job, plan: Plan, optimum: Optimum) -> Fit:
+    flags = (*job.doubts, *flags_of(optimum))
+    return Fit(optimum, job.observations, plan.options, plan.words, plan.settings.robust, flags)
+
+
+def flags_of(optimum: Optimum) -> list[Flag]:
+    flags = [Flag("boundary", f"{name} {note}.") for name, note in optimum.notes.items()]
+    if not optimum.converged:
+        message = (
+            f"The search stopped after {optimum.steps} steps, short of an optimum, so the "
+            "estimates are unreliable. Try start=, a larger max_steps or a simpler model."
+        )
+        flags.insert(0, Flag("convergence", message))
+    return flags + [Flag("weights", optimum.weight_doubt)] if optimum.weight_doubt else flags
+
+
+def read_start(model: Model, start: Any) -> dict[str, float]:
+    """Values for free parameters. An earlier fit or model may have others, which are ignored."""
+    free = [name for name, value in model.params.items() if value is None]
+    start = start.model if isinstance(start, Estimates) else start
+    if isinstance(start, Model):
+        return {n: float(v) for n, v in start.params.items() if n in free and v is not None}
+    if start is not None and not hasattr(start, "items"):
+        raise ValueError(
+            "start must map parameter names to values, or be an earlier fit or a model."
+        )
+    values = {} if start is None else dict(start.items())
+    require_names(model, values)
+    if held := [name for name in values if name not in free]:
+        raise ValueError(
+            f"start names {held[0]!r}, which the model holds. Free it with model.unset."
+        )
+    return values
+
+
+def fit(
+    model: Model,
+    y: Any,
+    *,
+    start: Any = None,
+    method: str = "auto",
+    draws: int = 200,
+    key: Any = 0,
+    nodes: int = 20,
+    X: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
+    antithetics: str | None = None,
+    weighted: bool = False,
+    reuse_draws: bool = True,
+    window: float | None = None,
+    engine: str = "auto",
+    optimizer: Any = None,
+    max_steps: int = 1000,
+    hessian: str = "differences",
+    robust: bool = False,
+    progress: bool | None = None,
+) -> Fit:
+    """Estimate a model's unset parameters by maximum likelihood.
+
+    It takes the options of `loglik`, and these.
+
+    Args:
+        start: Starting values by name, or an earlier fit or a model. The rest come from the data.
+        optimizer: An Optax optimiser to use in place of L-BFGS.
+        max_steps: The most steps that the optimiser may take.
+        hessian: "differences" of the automatic gradient, or "autodiff" throughout, which agrees to
+            about three digits and compiles a second, larger program.
+        robust: Give sandwich standard errors, which hold even if the density is wrong.
+        progress: Show progress; by default, on a terminal only.
+    """
+    plan = make_plan(
+        method=method,
+        draws=draws,
+        key=key,
+        nodes=nodes,
+        antithetics=antithetics,
+        weighted=weighted,
+        reuse_draws=reuse_draws,
+        window=window,
+        engine=engine,
+        optimizer=optimizer,
+        max_steps=max_steps,
+        hessian=hessian,
+        robust=robust,
+    )
+    job = make_job(model, y, start, {"X": X, "exposure": exposure, "trials": trials})
+    announce(job.doubts, 3)
+    shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
+    optimum = search(job, plan._replace(settings=plan.settings._replace(progress=shown)))
+    announce(flags_of(optimum), 3)
+    return make_fit(job, plan, optimum)

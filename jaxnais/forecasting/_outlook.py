@@ -1,0 +1,237 @@
+"""Forecasts: weighted draws of the last state, carried forward by the true dynamics."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from ..gaussian import matvec
+from ..importance import BLOCK, Options
+from ..labels import Cloud, Law, Normal
+from ..models import (
+    CHUNK,
+    Layout,
+    Model,
+    Observations,
+    Seed,
+    at,
+    draw_shocks,
+    lay_out,
+    padded_length,
+    random_key,
+    run_forward,
+    signal_slices,
+    signals_of,
+    state_signals,
+    words_of,
+)
+from ..runtime import compiled
+from ..smoothing import (
+    Sampler,
+    check_values,
+    choose_windows,
+    column_names,
+    discrete_columns,
+    edges,
+    effective,
+    has_moments,
+    mean_and_volatility,
+    noise_variances,
+    normalised,
+    periods,
+    sample_y,
+    stored,
+    whole_batches,
+    y_moments,
+)
+
+DRAWS = 40_960
+# The horizon x columns x draws that the default draws may cost.
+_USUAL_WORK = 10_000_000
+# Horizons are padded to a multiple of the first, and the second is the paths in one call.
+_STEPS, _PATHS = 16, 1024
+# How far back the weights may go for the sake of a state that is slower than the signals.
+_LONGEST = 1024
+
+
+class Future(NamedTuple):
+    X: Float[np.ndarray, "horizon regressor"] | None
+    covariate: Float[np.ndarray, "horizon series"]
+
+
+class Outlook(NamedTuple):
+    """The laws of the observations and the signals. The others are made when asked for."""
+
+    y: Law
+    signal: Law
+    volatility: Callable[[], Law]
+    cumulative: Callable[[], Law]
+    converged: bool
+
+
+@compiled
+def _lay_out(model: Model, X: Array | None, length: int) -> Layout:
+    return lay_out(model, X, length)._replace(parts={})
+
+
+def _ahead(sampler: Sampler, future: Future) -> Layout:
+    """The layout from the last period of the data to the horizon."""
+    n, X, horizon = sampler.length, sampler.observations.X, len(future.covariate)
+    size = padded_length(n + horizon)
+    if X is not None and future.X is not None:
+        X = np.pad(np.concatenate([X, future.X]), ((0, size - n - horizon), (0, 0)))
+    layout = jax.tree.map(np.asarray, _lay_out(sampler.model, X, size))
+    rows = np.minimum(np.arange(n - 1, n + -(-horizon // _STEPS) * _STEPS), n + horizon - 1)
+
+    def cut(owner: object, *fields: str) -> dict[str, np.ndarray]:
+        return {field: periods(getattr(owner, field), rows) for field in fields}  # type: ignore[arg-type]
+
+    moves, reads = ("intercept", "transition", "noise"), ("offset", "loading")
+    return layout._replace(
+        system=layout.system._replace(**cut(layout.system, *moves)),
+        block=dataclasses.replace(layout.block, **cut(layout.block, *moves, *reads)),
+        **cut(layout, *reads),
+    )
+
+
+def _last_state(sampler: Sampler, draws: int, seed: Seed) -> tuple[np.ndarray, np.ndarray]:
+    """Draws of the state in the last period, and their weights from the window before it."""
+    (least, most), seen, last = sampler.windows, sampler.seen, sampler.length - 1
+    most = max(least, min(most, _LONGEST))
+    begin = int(edges(seen, most)[0][-1]) * BLOCK // CHUNK
+    state, totals = sampler.start(seed, draws, True, begin), [np.zeros((1, draws))]
+    for i in range(begin, sampler.stretches):
+        values, logs, state = sampler.step(i, state, seed, True, lambda x: x[last % CHUNK].copy())
+        totals.append(totals[-1][-1] + logs.cumsum(0))
+    seen = seen[begin * CHUNK // BLOCK :]
+    windows = choose_windows(np.concatenate(totals), seen, least, most, np.array([-1]))
+    return sampler.posterior.mean[last] + values.T, normalised(windows.logs(-1))
+
+
+def _informed(sampler: Sampler, layout: Layout) -> Bool[np.ndarray, " shock"]:
+    """The last period's disturbances that an observation depends on, as under leverage."""
+    widths = [rows.stop - rows.start for rows in signal_slices(sampler.model)]
+    seen = np.repeat(sampler.data.observed[sampler.length - 1], widths)
+    loading: Any = layout.loading[0, seen, len(layout.block.states) :]
+    return loading.any(0) if loading.shape[1] else np.zeros(layout.block.noise.shape[2], bool)
+
+
+@compiled
+def _forward(layout: Layout, last: Array, informed: Array, words: Array, steps: int) -> Array:
+    block, size = layout.block, len(layout.block.states)
+
+    def path(state: Array, key: Array) -> Array:
+        # Period 0 is the last of the data; `run_forward` keys the later ones by their numbers.
+        shocks = draw_shocks(layout, state[:size], jax.random.fold_in(key, 0))
+        shocks = jnp.where(informed, state[size:], shocks) if len(state) > size else shocks
+        moved = matvec(at(block.transition, 0), state[:size]) + matvec(at(block.noise, 0), shocks)
+        states = run_forward(layout, at(block.intercept, 0) + moved, jnp.arange(1, steps + 1), key)
+        offset, loading = (x if len(x) == 1 else x[1:] for x in (layout.offset, layout.loading))
+        return offset + matvec(loading, states)
+
+    return jax.vmap(path, out_axes=2)(last, jax.random.split(random_key(words), len(last)))
+
+
+class _Drawn(NamedTuple):
+    model: Model
+    signals: Float[np.ndarray, "horizon signal draw"]
+    weights: Float[np.ndarray, " draw"]
+    converged: bool
+
+
+def _draw_signals(sampler: Sampler, future: Future, draws: int, seed: Seed) -> _Drawn:
+    layout, horizon = _ahead(sampler, future), len(future.covariate)
+    (states, weights), informed = _last_state(sampler, draws, seed), _informed(sampler, layout)
+    steps, parts = -(-horizon // _STEPS) * _STEPS, []
+    for i in range(0, draws, _PATHS):
+        last = states[np.minimum(np.arange(i, i + _PATHS), draws - 1)]
+        found = _forward(layout, last, informed, words_of((*seed, i, 1, 1)), steps)
+        parts.append(np.asarray(found)[:horizon, :, : draws - i])
+    return _Drawn(sampler.model, np.concatenate(parts, 2), weights, sampler.converged)
+
+
+def simulated(
+    models: Sequence[Model],
+    observations: Observations,
+    options: Options,
+    future: Future,
+    draws: int | None,
+    seed: Seed,
+) -> Outlook:
+    """The forecast of one model, or the even mixture of several that come in antithetic pairs."""
+    model, covariate = models[0], future.covariate
+    size = len(covariate) * max(signal_slices(model)[-1].stop, observations.y.shape[1])
+    each = whole_batches(-(-(draws or min(DRAWS, max(_PATHS, _USUAL_WORK // size))) // len(models)))
+    check_values(3 * size * each * len(models), "The forecast", "Use fewer draws or periods.")
+    runs = [
+        _draw_signals(Sampler(one, observations, options), future, each, (*seed, i))
+        for i, one in enumerate(models)
+    ]
+    weights = np.concatenate([run.weights for run in runs]) / len(runs)
+    groups = np.arange(0, len(weights), 2 if len(runs) == 1 else 2 * each)
+    names = column_names(model, observations)
+
+    def joined(function: Callable) -> np.ndarray:
+        return np.concatenate([function(i, *run[:2]) for i, run in enumerate(runs)], -1)
+
+    def law(values: np.ndarray, names: tuple[str, ...], *rest: object) -> Law:
+        return stored(Cloud(values, weights, groups, *rest), names, effective(weights))  # type: ignore[arg-type]
+
+    y = joined(lambda i, one, signals: sample_y(one, signals, covariate, (*seed, i, 1, 0, 1)))
+    given = None
+    if has_moments(model):
+        given = tuple(joined(lambda _, one, signals: y_moments(one, signals, covariate)))
+    discrete = discrete_columns(model)
+
+    def volatility() -> Law:
+        values = joined(lambda _, one, x: mean_and_volatility(one, x, covariate)[1])
+        return law(values, names if len(names) > 1 else ("volatility",))
+
+    return Outlook(
+        law(y, names, discrete, given),
+        law(joined(lambda _, one, signals: signals[:, state_signals(one)]), signals_of(model)),
+        volatility,
+        lambda: law(y.cumsum(0), names, discrete),
+        all(run.converged for run in runs),
+    )
+
+
+def exact(model: Model, observations: Observations, options: Options, future: Future) -> Outlook:
+    """The Kalman filter's forecast of a linear Gaussian model. Only its paths are simulated."""
+    sampler, horizon = Sampler(model, observations, options), len(future.covariate)
+    layout, noise = _ahead(sampler, future), noise_variances(model)
+    mean, cov = (x[sampler.length - 1] for x in (sampler.posterior.mean, sampler.posterior.cov))
+    means, variances, totals = np.zeros((3, horizon, len(noise)))
+    # The covariance of the state with the sum of the signals so far.
+    cross = np.zeros((len(mean), len(noise)))
+    for t in range(horizon):
+        c, T, R = (np.asarray(at(x, t)) for x in layout.system[:3])
+        d, Z = (np.asarray(at(x, t + 1)) for x in layout[1:3])
+        mean, cov, cross = c + T @ mean, T @ cov @ T.T + R @ R.T, T @ cross
+        means[t], variances[t] = d + Z @ mean, np.maximum(((Z @ cov) * Z).sum(1), 0.0)
+        totals[t] = variances[t] + noise + 2 * (Z * cross.T).sum(1)
+        cross += cov @ Z.T
+
+    def paths(choose: Callable[[Outlook], Law], count: int, seed: Seed) -> tuple:
+        drawn = simulated([model], observations, options, future, 2 * count, seed)
+        # Every other path, so that none is the mirror image of another.
+        values = np.concatenate([piece.values for piece in choose(drawn).pieces()])  # type: ignore[union-attr]
+        return values[..., : 2 * count : 2].transpose(2, 0, 1), np.inf, count
+
+    def law(mean: np.ndarray, variance: np.ndarray, names: tuple, choose: Callable) -> Law:
+        whole = Normal(mean, np.sqrt(np.maximum(variance, 0.0)))
+        return Law(lambda: [whole], functools.partial(paths, choose), names, 0, np.inf)
+
+    names = column_names(model, observations)
+    return Outlook(
+        law(means, variances + noise, names, lambda drawn: drawn.y),
+        law(means, variances, signals_of(model), lambda drawn: drawn.signal),
+        lambda: law(0 * means + np.sqrt(noise), 0 * means, names, lambda drawn: drawn.volatility()),
+        lambda: law(means.cumsum(0), totals.cumsum(0), names, lambda drawn: drawn.cumulative()),
+        True,
+    )

@@ -1,0 +1,79 @@
+"""The public `simulate`."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..gaussian import matmul, matvec
+from ..inputs import check_known, check_periods, covariates, regressors
+from ..models import (
+    Model,
+    as_key,
+    bind,
+    check_size,
+    draw_observations,
+    extend,
+    is_traced,
+    is_valid,
+    lay_out,
+    padded_length,
+    random_key,
+    require_set,
+    run_forward,
+    signals_of,
+    state_signals,
+)
+from ..runtime import compiled, require_x64
+
+
+class Simulation(NamedTuple):
+    """Simulated data. `y` and `signal` have a second axis only if there are several of them."""
+
+    y: Float[Array, "time *column"]
+    signal: Float[Array, "time *signal"]
+    state: Float[Array, "time state"]
+
+
+@compiled
+def _simulate(model: Model, X: Array | None, covariate: Array, words: Array) -> Simulation:
+    length = len(covariate)
+    layout = lay_out(model, X, length)
+    block = layout.block
+    start_key, state_key, y_key = jax.random.split(random_key(words), 3)
+    start = jax.random.normal(start_key, (len(block.diffuse),)) * block.system.precision
+    path = run_forward(
+        layout, block.mean + matvec(block.root, start), jnp.arange(length), state_key
+    )
+    signals = layout.offset + matmul(layout.loading, path[..., None])[..., 0]
+    y = draw_observations(model, signals, covariate, y_key)
+    size = sum(len(part.states) for part in layout.parts.values())
+    drawn = Simulation(y, signals[:, state_signals(model)], path[:, :size])
+    return jax.tree.map(lambda x: jnp.where(is_valid(model), x, jnp.nan), drawn)
+
+
+def simulate(
+    model: Model, n: int, *, key: Any, X: Any = None, exposure: Any = None, trials: Any = None
+) -> Simulation:
+    """Draw `n` periods from a model whose parameters are all given. Diffuse states start at 0."""
+    require_x64()
+    if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 1:
+        raise ValueError(f"n must be a whole number, 1 or more, not {n!r}.")
+    check_size(n, 0)
+    if len(signals_of(model)) == 1 and any(part._wide for part in model.state.parts):
+        raise ValueError("The state is for several series: say how many with Model(..., series=).")
+    X, names = regressors(model, X, n, None)
+    model = bind(model, model.series, names)
+    require_set(model)
+    check_periods(model, n)
+    covariate = covariates(model, exposure, trials, n, None)
+    check_known(model, covariate)
+    size = padded_length(int(n))
+    X = None if X is None else extend(X, size, 0.0)
+    drawn = _simulate(model, X, extend(covariate, size, 1.0), as_key(key))
+    y, signal, state = (x[:n] if is_traced(x) else np.asarray(x)[:n] for x in drawn)
+    y, signal = (x[:, 0] if x.shape[1] == 1 else x for x in (y, signal))
+    return jax.device_put(Simulation(y, signal, state))

@@ -1,0 +1,203 @@
+"""From a model and its data to an estimate of the log-likelihood. Pure JAX."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from ..models import (
+    Data,
+    Gaussian,
+    HeavyTailed,
+    Integral,
+    Model,
+    Nonlinear,
+    families_of,
+    integral,
+    is_valid,
+    lay_out,
+    leaves_of,
+)
+from ..sites import (
+    TOLERANCE,
+    AllSites,
+    Approximation,
+    Mode,
+    Quadrature,
+    Rule,
+    Solution,
+    approximate,
+    solve,
+    taylor,
+)
+from ._auto import refine
+from ._averages import Average, published, whole_series
+from ._eis import StateRegression, check_state_regression, with_state_term
+from ._expansion import Expansion, expand
+from ._meis import SignalRegression, check_signal_regression
+from ._normals import Normals, draw_normals, other_words
+from ._options import Options
+from ._paths import over_stretches
+from ._variance import ORDERS, memory
+from ._windows import choose_window
+
+
+class Estimate(NamedTuple):
+    """`value` is NaN on failure. `average` is None where nothing was simulated."""
+
+    value: Float[Array, ""]
+    converged: Bool[Array, ""]
+    iterations: Array
+    sites: AllSites
+    window: Float[Array, ""]
+    average: Average | None
+
+
+class Tuning(NamedTuple):
+    """What a fit varies between calls without compiling again."""
+
+    # Sites to start from; all zero for none.
+    warm: AllSites | None = None
+    tolerance: Any = TOLERANCE
+    # In periods; NaN to choose it from the model.
+    window: Any = None
+    # False gives the value at draws=0.
+    simulate: Any = None
+
+
+def is_exact(model: Model) -> bool:
+    """Whether the model is linear and Gaussian."""
+    linear = not any(isinstance(leaf, HeavyTailed | Nonlinear) for leaf in leaves_of(model))
+    return linear and all(type(family) is Gaussian for family in families_of(model))
+
+
+def normals_for(model: Model, data: Data, words: Array, options: Options) -> Normals | None:
+    """The random numbers of a likelihood, which do not depend on the parameters."""
+    if not options.draws or is_exact(model):
+        return None
+    system = lay_out(model, data.X, len(data.y)).system
+    shape = (system, len(data.y), data.length, options.groups, options.antithetics)
+    normals = draw_normals(words, *shape)
+    if options.regresses_on_draws:
+        check = check_state_regression if options.rule == "eis" else check_signal_regression
+        check(integral(model, data), normals)
+    if options.reuse_draws:
+        return normals
+    return dataclasses.replace(normals, fitting=draw_normals(other_words(words), *shape))
+
+
+def problem_for(model: Model, data: Data, options: Options) -> Integral:
+    """The integral, with a term for each site that the sampler fits."""
+    problem = integral(model, data)
+    return with_state_term(problem) if options.rule == "eis" and not is_exact(model) else problem
+
+
+def _rule(options: Options, normals: Normals | None) -> Rule:
+    if options.regresses_on_draws and normals is not None:
+        regression = StateRegression if options.rule == "eis" else SignalRegression
+        return regression(normals.fitting or normals, options.weighted)
+    if options.rule == "mode":
+        return Mode()
+    return Quadrature(options.nodes, options.weighted, closed_form=options.method == "auto")
+
+
+def fit_sites(
+    problem: Integral,
+    options: Options,
+    tuning: Tuning = Tuning(),  # noqa: B008
+    normals: Normals | None = None,
+) -> Solution:
+    """The importance density. Gaussian densities are their own sites, and need no iteration.
+
+    Without normals, the samplers that regress on draws fall back on quadrature.
+    """
+    if all(term.exact for term in problem.terms):
+        sites = tuple(taylor(term, jnp.zeros_like(term.offset))[1] for term in problem.terms)
+        return Solution(
+            approximate(problem, sites, options.parallel), jnp.asarray(True), jnp.asarray(0)
+        )
+    return solve(
+        _rule(options, normals),
+        problem,
+        parallel=options.parallel,
+        warm=tuning.warm,
+        tolerance=tuning.tolerance,
+    )
+
+
+def sampler(model: Model, data: Data, words: Array, options: Options) -> tuple[Integral, Solution]:
+    """The integral, and the importance density that the options and the key's words give."""
+    problem = problem_for(model, data, options)
+    normals = normals_for(model, data, words, options) if options.regresses_on_draws else None
+    return problem, fit_sites(problem, options, normals=normals)
+
+
+def _at_mean(problem: Integral, current: Approximation) -> tuple[Expansion, ...]:
+    """Log weights at the smoothed mean, which stand in for their means where there is no grid."""
+    pairs = zip(problem.terms, current.marginals, strict=True)
+    values = [term.log_density(marginal.mean) for term, marginal in pairs]
+    return tuple(Expansion(value, None, {}) for value in values)
+
+
+def estimate(
+    model: Model,
+    data: Data,
+    normals: Normals | None,
+    options: Options,
+    tuning: Tuning = Tuning(),  # noqa: B008
+) -> Estimate:
+    problem = problem_for(model, data, options)
+    current, converged, iterations = fit_sites(problem, options, tuning, normals)
+    exact = is_exact(model)
+    auto = options.estimator == "windows" and not exact
+    if exact or options.rule != "nais":
+        expansions = _at_mean(problem, current)
+    else:
+        expansions = expand(problem, current, options.nodes, ORDERS if auto else ())
+    known = [expansion for expansion in expansions if expansion.variance is not None]
+    if auto:
+        deterministic, windowed = refine(problem, current, expansions, options.draws)
+    else:
+        deterministic = sum((e.trusted_variance.sum() / 2 for e in known), jnp.zeros(()))
+
+    window = jnp.asarray(jnp.nan if tuning.window is None else tuning.window, float)
+    if auto and normals is not None:
+        if tuning.window is None:
+            window = choose_window(memory(problem, current))
+        elif tuning.simulate is not None:
+            frozen = lax.stop_gradient((problem, current))
+            window = lax.cond(
+                jnp.isnan(window), lambda: choose_window(memory(*frozen)), lambda: window
+            )
+
+    def simulate() -> Average:
+        assert normals is not None
+        if auto:
+            return windowed(normals, window)
+        sums, squares = over_stretches(whole_series, problem, current, expansions, normals)
+        expected = sum(e.variance.sum() for e in known if e.variance is not None)
+        return published(options.estimator, sums.sum(0), squares.sum(0) - expected)
+
+    average = None
+    if normals is not None:
+        average = (
+            simulate()
+            if tuning.simulate is None
+            else _if_asked(tuning.simulate, simulate, deterministic)
+        )
+    bound = current.posterior.log_volume + sum(expansion.mean.sum() for expansion in expansions)
+    value = bound + (deterministic if average is None else average.value)
+    sound = converged & data.valid & is_valid(model) & jnp.isfinite(value)
+    # A product, unlike a selection, makes the derivatives NaN as well.
+    value = value * jnp.where(sound, 1.0, jnp.nan)
+    return Estimate(value, converged, iterations, current.sites, window, average)
+
+
+def _if_asked(asked: Array, simulate: Any, otherwise: Array) -> Average:
+    simulate = jax.jit(simulate)
+    shapes = simulate.eval_shape()
+    blank = jax.tree.map(lambda x: jnp.zeros(x.shape), shapes)._replace(value=otherwise)
+    return lax.cond(asked, simulate, lambda: blank)

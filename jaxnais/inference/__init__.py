@@ -1,1 +1,0 @@
-"""Maximum likelihood, smoothing, filtering and forecasting. Private: import from `jaxnais`."""

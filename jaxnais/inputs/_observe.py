@@ -1,0 +1,129 @@
+"""Checking users' data against a model."""
+
+from typing import Any
+
+import numpy as np
+
+from ..models import (
+    SUPPORTS,
+    Custom,
+    Model,
+    Observations,
+    Values,
+    bind,
+    check_size,
+    column_slices,
+    covariate_holds,
+    default_series,
+    families_of,
+    is_traced,
+    leaves_of,
+    signals_of,
+)
+from ..runtime import require_x64
+from ._tables import Table, as_table, covariates, position, regressors
+
+
+def observe(
+    model: Model,
+    y: Any,
+    X: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
+    *,
+    addition: bool = False,
+) -> tuple[Model, Observations]:
+    """Check data against a model, and give the model the data's names.
+
+    An `addition` to earlier data may be constant, or all missing.
+    """
+    require_x64()
+    if not isinstance(model, Model):
+        raise TypeError(f"The first argument must be a Model, not {type(model).__name__}.")
+    table = as_table(y, "y")
+    length = len(table.values)
+    check_size(length, 0)
+    series, table = _match_series(model, table)
+    design, names = regressors(model, X, length, table.index)
+    model = bind(model, series, names)
+    check_periods(model, length)
+    covariate = covariates(model, exposure, trials, length, table.index)
+    if not is_traced((table.values, covariate)):
+        _check_values(model, table, covariate, addition)
+    return model, Observations(table.values, covariate, design, table.index, table.columns)
+
+
+def check_periods(model: Model, length: int) -> None:
+    for leaf in leaves_of(model):
+        periods = leaf.system._periods if isinstance(leaf, Custom) else None
+        if periods is not None and periods < length:
+            raise ValueError(
+                f"The time-varying matrices of {leaf._title} cover {periods} periods, but "
+                f"{length} are needed, forecasts included."
+            )
+
+
+def _match_series(model: Model, table: Table) -> tuple[tuple[str, ...], Table]:
+    width, names = table.values.shape[1], table.columns
+    needed = sum(family.columns for family in families_of(model))
+    open_ended = not model.series and signals_of(model) == model.family.signals[:1]
+    if open_ended and needed == 1 and any(part._wide for part in model.state.parts):
+        if width == 1:
+            raise ValueError("The state is for several series, but y has one column.")
+        return names or default_series(width), table
+    if width != needed:
+        hint = " For a joint model pass Model(..., series=), and for separate ones use fit_many."
+        raise ValueError(
+            f"y has {width} column{'s' * (width > 1)}, but the model needs {needed}, with time "
+            f"down the rows.{hint * (not model.series and needed == 1)}"
+        )
+    if not names or len(model.series) != width:
+        return model.series, table
+    if model.series == default_series(width) and set(names) != set(model.series):
+        return names, table
+    if set(names) != set(model.series):
+        raise ValueError(
+            f"y has the columns {list(names)}, but the series are {list(model.series)}."
+        )
+    order = [names.index(name) for name in model.series]
+    return model.series, table._replace(values=table.values[:, order], columns=model.series)
+
+
+def _check_values(model: Model, table: Table, covariate: np.ndarray, addition: bool) -> None:
+    for i, (family, columns) in enumerate(
+        zip(families_of(model), column_slices(model), strict=True)
+    ):
+        y, extra, support = table.values[:, columns], covariate[:, i], SUPPORTS[family.support]
+        name = f"y's series {model.series[i]!r}" if model.series else "y"
+        seen = ~np.isnan(y).any(1)
+        if not seen.any() and not addition:
+            raise ValueError(f"Every value of {name} is missing.")
+        _check_covariate(family.covariate, extra, seen, table.index)
+        bad = seen[:, None] & ~support.holds(y, extra[:, None])
+        if bad.any():
+            raise ValueError(
+                f"For {type(family).__name__}, {name} must be {support.expected}, but is "
+                f"{y[bad][0]:g} at {position(bad.any(1), table.index)}. {support.remedy}"
+            )
+        values = y[seen]
+        if not (support.discrete or addition) and len(values) > 2 and (values == values[0]).all():
+            raise ValueError(
+                f"{name} is constant, at {values[0, 0]:g}, so it has no variation to model."
+            )
+
+
+def check_known(model: Model, covariate: Values) -> None:
+    """Check exposures and trials for periods that are to be simulated."""
+    if not is_traced(covariate):
+        for family, values in zip(families_of(model), covariate.T, strict=True):
+            _check_covariate(family.covariate, values, np.True_, None)
+
+
+def _check_covariate(kind: str | None, values: np.ndarray, needed: Values, index: Any) -> None:
+    bad = needed & ~covariate_holds(kind or "exposure", values)
+    if bad.any():
+        expected = "a whole number, 0 or more" if kind == "trials" else "above 0"
+        raise ValueError(
+            f"{kind} must be {expected}, but is {values[bad][0]:g} at {position(bad, index)}. "
+            "Correct it, or set y to NaN there."
+        )

@@ -1,0 +1,65 @@
+"""Results over time as text, HTML and LaTeX."""
+
+import html
+from typing import TYPE_CHECKING, Any
+
+from ..runtime import draw
+from ._flags import Flag
+from ._text import escape_latex, format_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN = 24
+
+
+def by_column(index: Any, names: tuple[str, ...], columns: dict[Any, Any]) -> "pd.DataFrame":
+    """Arrays of time by name as one frame. Several names are the outer level of its columns."""
+    import numpy as np
+    import pandas as pd
+
+    labels = list(columns) if len(names) == 1 else pd.MultiIndex.from_product([names, columns])
+    return pd.DataFrame(np.stack(list(columns.values()), -1).reshape(len(index), -1), index, labels)
+
+
+class Tabular:
+    """The displays of a result that has `to_frame`, a `_title` and `flags`."""
+
+    _title: str
+    flags: tuple[Flag, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        raise NotImplementedError
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the result, and return the axes."""
+        return draw(self, ax=ax, **options)
+
+    def to_latex(self, **options: Any) -> str:
+        """`to_frame(**options)` as a `tabular` that needs no package."""
+        frame = self.to_frame(**options)
+        levels = [frame.columns.get_level_values(i) for i in range(frame.columns.nlevels)]
+        rows = [["", *map(str, level)] for level in levels]
+        rows += [
+            [label, *(format_number(x, 5) for x in row)]
+            for label, row in zip(
+                frame.index.to_flat_index().astype(str), frame.to_numpy(), strict=True
+            )
+        ]
+        lines = [" & ".join(map(escape_latex, row)) + r" \\" for row in rows]
+        body = [*lines[: len(levels)], r"\hline", *lines[len(levels) :]]
+        start = rf"\begin{{tabular}}{{l{'r' * frame.shape[1]}}}"
+        return "\n".join([start, r"\hline", *body, r"\hline", r"\end{tabular}"])
+
+    def __repr__(self) -> str:
+        table = self.to_frame().to_string(max_rows=_SHOWN, min_rows=10, max_cols=10)
+        return "\n".join([self._title, table, *(f"Warning: {f.message}" for f in self.flags)])
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(max_rows=_SHOWN, max_cols=20, border=0, escape=True)
+        notes = "".join(f"<p>Warning: {html.escape(f.message)}</p>" for f in self.flags)
+        # The classes keep a notebook from reading dollar signs as mathematics.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><b>{html.escape(self._title)}</b></p>{table}{notes}</div>"
+        )

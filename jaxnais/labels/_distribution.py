@@ -1,0 +1,153 @@
+"""A distribution for each period: what smoothing and forecasting return."""
+
+import functools
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float
+
+from ..models import MAX_DRAWS, seed_of
+from ..runtime import normal_quantile, whole_number
+from ._display import Tabular, by_column
+from ._flags import Flag, announce
+from ._laws import Law
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Effective draws are too few if they are below both of these: a number, and a share of all draws.
+_ENOUGH, _SHARE = 200, 0.05
+
+
+def check_draws(draws: Any) -> int | None:
+    return None if draws is None else whole_number("draws", draws, 1, MAX_DRAWS)
+
+
+def doubts(effective: float, draws: int, what: str, converged: bool = True) -> list[Flag]:
+    flags = []
+    if effective < min(_ENOUGH, _SHARE * draws):
+        message = (
+            f"The importance weights are uneven: {effective:.0f} of {draws:,} draws are effective "
+            f"for {what}, so the result and its mc_err are unreliable. Use more draws, and see "
+            "fit.diagnose()."
+        )
+        flags.append(Flag("weights", message))
+    if not converged:
+        message = (
+            "The iteration for the importance density did not converge, so the result may be "
+            "inaccurate. Compare the results under several keys."
+        )
+        flags.append(Flag("convergence", message))
+    return flags
+
+
+class Distribution(Tabular):
+    """The distribution of a quantity in each period, given the data.
+
+    Its statistics are pandas Series, or DataFrames where the quantity has several columns.
+
+    Attributes:
+        index: The periods.
+        draws: The number of paths simulated; 0 where the result is exact.
+        effective_draws: The effective number of them, in the period where it is smallest.
+        flags: Doubts about the result.
+    """
+
+    def __init__(self, title: str, law: Law, index: "pd.Index", flags: Iterable[Flag] = ()) -> None:
+        self._title, self._law, self.index, self.flags = title, law, index, tuple(flags)
+        self.draws, self.effective_draws = law.draws, law.effective
+        self._bounds: dict[float, np.ndarray] = {}
+
+    @functools.cached_property
+    def _moments(self) -> Float[np.ndarray, "3 time column"]:
+        return np.concatenate([piece.moments() for piece in self._law.pieces()], 1)
+
+    def _labelled(self, values: Float[np.ndarray, "time column"]) -> Any:
+        import pandas as pd
+
+        names = self._law.names
+        if len(names) == 1:
+            return pd.Series(values[:, 0], self.index, name=names[0], copy=True)
+        return pd.DataFrame(values, self.index, list(names), copy=True)
+
+    @property
+    def mean(self) -> Any:
+        return self._labelled(self._moments[0])
+
+    @property
+    def var(self) -> Any:
+        return self._labelled(self._moments[1])
+
+    @property
+    def sd(self) -> Any:
+        return self._labelled(np.sqrt(self._moments[1]))
+
+    @property
+    def mc_err(self) -> Any:
+        """The standard deviation of `mean` over random keys."""
+        return self._labelled(self._moments[2])
+
+    def _evaluate(self, method: str, points: np.ndarray) -> Float[np.ndarray, "time column point"]:
+        parts, at = [], 0
+        for piece in self._law.pieces():
+            rows = slice(at, at + len(piece[0]))
+            parts.append(getattr(piece, method)(points if len(points) == 1 else points[rows]))
+            at = rows.stop
+        return np.concatenate(parts)
+
+    def _at(self, method: str, x: Any) -> Any:
+        values = np.asarray(x, float)
+        if np.isnan(values).any() and not hasattr(x, "iloc"):
+            raise ValueError(f"{method} cannot be evaluated at NaN.")
+        if hasattr(x, "iloc"):
+            names = list(self._law.names)
+            if not x.index.equals(self.index) or (x.ndim > 1 and x.shape[1] != len(names)):
+                raise ValueError(
+                    f"A pandas argument of {method} must have the index and columns of mean."
+                )
+            if x.ndim > 1 and set(x.columns) == set(names):
+                values = np.asarray(x[names], float)
+            values = values.reshape(len(values), -1, 1)
+            found = self._evaluate(method, np.where(np.isnan(values), 0.5, values))
+            return self._labelled(np.where(np.isnan(values), np.nan, found)[..., 0])
+        if values.ndim > 1 or not values.size:
+            raise ValueError(f"{method} takes a number, a list of numbers, or a pandas object.")
+        found = self._evaluate(method, values.reshape(1, 1, -1))
+        if not values.ndim:
+            return self._labelled(found[..., 0])
+        columns = dict(zip(values.tolist(), np.moveaxis(found, 2, 0), strict=True))
+        return by_column(self.index, self._law.names, columns)
+
+    def quantile(self, p: Any) -> Any:
+        """The quantile in each period. A list gives a column for each of its probabilities."""
+        if not np.all((np.asarray(p) > 0) & (np.asarray(p) < 1)):
+            raise ValueError(f"p must be strictly between 0 and 1, but is {p}.")
+        return self._at("quantile", p)
+
+    def cdf(self, x: Any) -> Any:
+        """The probability of x or less; x is a number, a list, or a Series over the periods."""
+        return self._at("cdf", x)
+
+    def pdf(self, x: Any) -> Any:
+        """The density at x, which is as in `cdf`; for counts, the probability of x."""
+        return self._at("pdf", x)
+
+    def paths(self, count: int = 1000, *, key: Any = 0) -> Float[np.ndarray, "path time *column"]:
+        """Equally likely draws from the joint distribution over all periods, a row a path."""
+        count = whole_number("count", count, 1, MAX_DRAWS)
+        values, effective, draws = self._law.paths(count, seed_of(key))
+        flags = doubts(effective, draws, "whole paths")
+        announce(flags, 3)
+        self.flags += tuple(flag for flag in flags if flag not in self.flags)
+        return values if values.shape[2] > 1 else values[..., 0]
+
+    def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
+        """The columns mean, sd, lower, upper and mc_err, under each name if there are several."""
+        normal_quantile(level)
+        if level not in self._bounds:
+            tails = np.array([[[(1 - level) / 2, (1 + level) / 2]]])
+            self._bounds = {level: np.moveaxis(self._evaluate("quantile", tails), 2, 0)}
+        (mean, variance, error), (lower, upper) = self._moments, self._bounds[level]
+        columns = {"mean": mean, "sd": np.sqrt(variance), "lower": lower, "upper": upper}
+        return by_column(self.index, self._law.names, {**columns, "mc_err": error})

@@ -1,0 +1,79 @@
+"""Drawing from a model."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from ..gaussian import matvec
+from ._data import column_slices
+from ._layout import Layout, signal_slices
+from ._model import Model, has_leverage
+from ._parameters import stack
+from ._terms import family_groups, pick
+
+
+def draw_shocks(layout: Layout, state: Float[Array, " state"], key: PRNGKeyArray) -> Array:
+    """One period's disturbances from their true distribution, given the block's state."""
+    block = layout.block
+    shocks = jax.random.normal(key, (block.noise.shape[2],))
+    for i, ratio in enumerate(block.ratios):
+        known = state[np.array(ratio.states, int)]
+        shocks = shocks.at[ratio.shock].set(ratio.law._draw(jax.random.fold_in(key, i + 1), known))
+    return shocks
+
+
+def at(array: Array, t: Any) -> Array:
+    """Period t of an array whose time axis may have length 1."""
+    return array[0] if len(array) == 1 else array[t]
+
+
+def run_forward(
+    layout: Layout, first: Float[Array, " state"], periods: Array, key: PRNGKeyArray
+) -> Float[Array, "time state"]:
+    """A path of the system's state over `periods`, from the block's state in the first of them."""
+    block = layout.block
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, periods)
+    # Gaussian disturbances do not depend on the state, so they are drawn outside the loop.
+    ready = None if block.ratios else jax.vmap(draw_shocks, (None, None, 0))(layout, first, keys)
+
+    def step(state: Array, item: tuple) -> tuple[Array, Array]:
+        t, key, shocks = item
+        shocks = draw_shocks(layout, state, key) if shocks is None else shocks
+        moved = matvec(at(block.transition, t), state) + matvec(at(block.noise, t), shocks)
+        return at(block.intercept, t) + moved, jnp.concatenate([state, shocks])
+
+    return jax.lax.scan(step, first, (periods, keys, ready))[1][:, : len(layout.system.mean)]
+
+
+def draw_observations(
+    model: Model,
+    signals: Float[Array, "time signal"],
+    covariate: Float[Array, "time series"],
+    key: PRNGKeyArray,
+) -> Float[Array, "time column"]:
+    """Draw y given every family's signals, as a layout orders them."""
+
+    def one(family: Any, key: PRNGKeyArray, theta: Array, extra: Array) -> Array:
+        drawn = family.sample(key, theta if len(theta) > 1 else theta[0], *family._extra(extra))
+        return jnp.asarray(drawn, float).reshape(family.columns)
+
+    keys = jax.random.split(key, covariate.shape)
+    columns, order, places = [], [], column_slices(model)
+    for group in family_groups(model):
+        family, index = stack([model._families[i] for i in group]), np.array(group)
+        theta = pick(signals, signal_slices(model), group)
+        y = jax.vmap(jax.vmap(one), (None, 0, 0, 0))(
+            family, keys[:, index], theta, covariate[:, index]
+        )
+        columns.append(y.reshape(len(y), -1))
+        order += [c for i in group for c in range(places[i].start, places[i].stop)]
+    return jnp.concatenate(columns, 1)[:, np.argsort(order)]
+
+
+def state_signals(model: Model) -> np.ndarray:
+    """The rows of a layout's signals that `model._signals` names: all but leverage's shocks."""
+    pairs = zip(model._families, signal_slices(model), strict=True)
+    return np.array([i for f, s in pairs for i in range(s.start, s.stop - has_leverage(f))])

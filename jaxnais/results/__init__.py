@@ -1,1 +1,0 @@
-"""Labelled results and summaries. Private: import from `jaxnais`."""

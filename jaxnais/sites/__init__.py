@@ -1,0 +1,44 @@
+"""The Gaussian approximation: quadrature, the rules that choose sites, and their fixed point."""
+
+from ._approximation import Approximation, Marginal, approximate, log_weight, marginal
+from ._fixed_point import TOLERANCE, AllSites, Solution, solve
+from ._least_squares import as_sites, normal_equations, regress, regressors
+from ._quadrature import (
+    Grid,
+    at_nodes,
+    coefficients,
+    density_coefficients,
+    grid_for,
+    hermite_product,
+    linear_in_nodes,
+)
+from ._rules import Mode, Proposal, Quadrature, Rule, first_sites, taylor
+
+__all__ = [
+    "AllSites",
+    "Approximation",
+    "Grid",
+    "Marginal",
+    "Mode",
+    "Proposal",
+    "Quadrature",
+    "Rule",
+    "Solution",
+    "TOLERANCE",
+    "approximate",
+    "as_sites",
+    "at_nodes",
+    "coefficients",
+    "density_coefficients",
+    "first_sites",
+    "grid_for",
+    "hermite_product",
+    "linear_in_nodes",
+    "log_weight",
+    "marginal",
+    "normal_equations",
+    "regress",
+    "regressors",
+    "solve",
+    "taylor",
+]

@@ -1,0 +1,73 @@
+"""The Gaussian approximation that a set of sites gives, as each density sees it."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..gaussian import Posterior, Sites, cholesky, information, matvec, sandwich, smooth, transpose
+from ..models import Integral, Signals, Term, apart
+
+
+class Marginal(NamedTuple):
+    """A signal's smoothed distribution: theta = mean + root z, and z = inverse (theta - mean)."""
+
+    mean: Float[Array, "time series signal"]
+    root: Float[Array, "time series signal signal"]
+    inverse: Float[Array, "time series signal signal"]
+
+    def standardise(self, sites: Sites) -> Sites:
+        """The same sites as functions of z, which is free of units."""
+        back = transpose(self.root)
+        slope = sites.linear - matvec(sites.curvature, self.mean)
+        return Sites(matvec(back, slope), sandwich(back, sites.curvature))
+
+    def restore(self, standard: Sites) -> Sites:
+        back = transpose(self.inverse)
+        curvature = sandwich(back, standard.curvature)
+        curvature = (curvature + transpose(curvature)) / 2 if curvature.shape[-1] > 1 else curvature
+        return Sites(matvec(back, standard.linear) + matvec(curvature, self.mean), curvature)
+
+
+class Approximation(NamedTuple):
+    """The importance density. `sites` and `marginals` have an entry for each term."""
+
+    sites: tuple[Sites, ...]
+    posterior: Posterior
+    marginals: tuple[Marginal, ...]
+
+
+def marginal(term: Term, posterior: Posterior) -> Marginal:
+    mean = term.offset + matvec(term.loading, posterior.mean[:, None])
+    cov = sandwich(term.loading, posterior.cov[:, None])
+    # A signal can be known exactly. The floor is below rounding error, and keeps roots finite.
+    floor = jax.lax.stop_gradient(1e-26 * mean**2 + 1e-40)
+    size = mean.shape[-1]
+    if size > 1:
+        floor += 1e-13 * jax.lax.stop_gradient(jnp.diagonal(cov, axis1=-2, axis2=-1))
+    return Marginal(mean, *cholesky(cov + floor[..., None] * np.eye(size)[None, None]))
+
+
+def approximate(integral: Integral, sites: tuple[Sites, ...], parallel: bool) -> Approximation:
+    pairs = zip(sites, integral.terms, strict=True)
+    shares = [information(site, term.offset, term.loading) for site, term in pairs]
+    total = jax.tree.map(lambda first, *rest: sum(rest, first), *shares)
+    posterior = smooth(integral.system, total, parallel=parallel)
+    return Approximation(sites, posterior, tuple(marginal(t, posterior) for t in integral.terms))
+
+
+def log_weight(
+    term: Term,
+    sites: Sites,
+    mean: Float[Array, "time series signal"],
+    deviation: Signals,
+) -> Float[Array, "time series draw"]:
+    """log density less log site at mean + deviation, with the site scaled to 1 at the mean."""
+    slope, d = sites.linear - matvec(sites.curvature, mean), apart(deviation)
+    value = term.on_paths([mean[..., i, None] + x for i, x in enumerate(d)])
+    for i, x in enumerate(d):
+        pull = slope[..., i, None] - sites.curvature[..., i, i, None] / 2 * x
+        value -= x * (pull - sum(sites.curvature[..., i, j, None] * d[j] for j in range(i)))
+    return value

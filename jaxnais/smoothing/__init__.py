@@ -1,0 +1,45 @@
+"""The state given all the data: weighted paths, what can be read from them, and the bootstrap."""
+
+from ._bootstrap import Bootstrap, bootstrap_fit, held_flags
+from ._emission import (
+    column_names,
+    discrete_columns,
+    for_columns,
+    has_moments,
+    mean_and_volatility,
+    sample_y,
+    y_moments,
+)
+from ._marginals import check_values, stored
+from ._sampler import Sampler, periods, smoothing_options, whole_batches
+from ._smooth import aim, smooth_fit
+from ._targets import noise_variances
+from ._weight_sample import draw_weights
+from ._weighting import choose_windows, edges, effective, normalised
+
+__all__ = [
+    "Bootstrap",
+    "Sampler",
+    "aim",
+    "bootstrap_fit",
+    "check_values",
+    "choose_windows",
+    "column_names",
+    "discrete_columns",
+    "draw_weights",
+    "edges",
+    "effective",
+    "for_columns",
+    "has_moments",
+    "held_flags",
+    "mean_and_volatility",
+    "noise_variances",
+    "normalised",
+    "periods",
+    "sample_y",
+    "smooth_fit",
+    "smoothing_options",
+    "stored",
+    "whole_batches",
+    "y_moments",
+]

@@ -1,0 +1,94 @@
+"""The effect of estimated parameters on smoothed estimates (Durbin and Koopman, 11.6.4)."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..estimation import Estimates, data_of, draw_parameters, optimum_of
+from ..labels import Distribution, Flag, Tabular, announce, by_column, check_draws, doubts, index_of
+from ..models import Model, seed_of
+from ..runtime import whole_number
+from ._marginals import marginals
+from ._smooth import aim
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DRAWS = 512
+
+
+class Bootstrap(Tabular):
+    """How much estimating the parameters matters to a smoothed quantity.
+
+    Attributes:
+        replications: The number of parameter draws.
+        flags: Doubts about the result.
+    """
+
+    def __init__(
+        self, title: str, frame: "pd.DataFrame", replications: int, flags: list[Flag]
+    ) -> None:
+        self._title, self._frame = title, frame
+        self.replications, self.flags = replications, tuple(flags)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """These columns, under each name if there are several.
+
+        mean, sd: The smoothed mean and standard deviation at the estimates.
+        bias: The average change in the mean over the parameter draws.
+        parameter_sd: The standard deviation of the mean over them.
+        total_sd: The standard deviation with both uncertainties.
+        mc_err: The simulation error of `bias`.
+        """
+        return self._frame.copy()
+
+
+def held_flags(held: list[str]) -> list[Flag]:
+    message = (
+        f"{', '.join(held)} had no usable standard error and stayed at the estimate, so the "
+        "parameter uncertainty is understated."
+    )
+    return [Flag("boundary", message)] if held else []
+
+
+def bootstrap_fit(
+    fit: Estimates, component: str | None, replications: int, draws: int | None, key: Any
+) -> Bootstrap:
+    pairs = -(-whole_number("replications", replications, 4, 100_000) // 2)
+    draws, seed, index = check_draws(draws) or _DRAWS, seed_of(key), index_of(data_of(fit))
+    models, held = draw_parameters(optimum_of(fit), pairs, seed)
+    if not models:
+        raise ValueError("No parameter has a usable standard error, so there is nothing to draw.")
+    records = []
+
+    def smoothed(model: Model) -> tuple[np.ndarray, tuple[str, ...]]:
+        # One seed throughout, so that differences are due to the parameters.
+        sampler, target = aim(fit, model, component)
+        law = marginals(sampler, target, draws, seed)
+        records.append((law.effective, law.draws, sampler.converged))
+        return Distribution("", law, index)._moments, law.names
+
+    (mean, variance, _), names = smoothed(fit.model)
+    shift, pair_squares, squares, variances = np.zeros((4, *mean.shape))
+    for pair in zip(models[::2], models[1::2], strict=True):
+        both = np.array([smoothed(model)[0] for model in pair])
+        changes = both[:, 0] - mean
+        shift += changes.mean(0) / pairs
+        pair_squares += changes.mean(0) ** 2 / pairs
+        squares += (changes**2).mean(0) / pairs
+        variances += both[:, 1].mean(0) / pairs
+    spread = np.maximum(squares - shift**2, 0.0)
+    columns = {
+        "mean": mean,
+        "sd": np.sqrt(variance),
+        "bias": shift,
+        "parameter_sd": np.sqrt(spread),
+        "total_sd": np.sqrt(variances + spread),
+        "mc_err": np.sqrt(np.maximum(pair_squares - shift**2, 0.0) / (pairs - 1)),
+    }
+    effective, drawn, converged = zip(*records, strict=True)
+    typical = float(np.median(effective))
+    flags = held_flags(held) + doubts(typical, drawn[0], "the worst period", all(converged))
+    announce(flags)
+    title = f"Effect of estimated parameters on the smoothed {component or 'signal'}"
+    return Bootstrap(title, by_column(index, names, columns), 2 * pairs, flags)

@@ -1,0 +1,218 @@
+"""Smoothing: each period under the weights near it, and whole paths under all of them."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from ..importance import BLOCK
+from ..labels import Cloud, Draws, Law, Normal, Piece
+from ..models import CHUNK, Seed
+from ._sampler import BATCH, Sampler, periods, whole_batches
+from ._targets import Target
+from ._weighting import choose_windows, effective, normalised, resample
+
+DRAWS = 2048
+# The most numbers in one array, and the periods x columns x draws that the default draws may cost.
+MAX_VALUES = 100_000_000
+_USUAL_WORK = 50_000_000
+
+
+def check_values(count: int, what: str, remedy: str) -> None:
+    if count > MAX_VALUES:
+        raise ValueError(
+            f"{what} would hold {count:,} numbers; the limit is {MAX_VALUES:,}. {remedy}"
+        )
+
+
+def settle_draws(sampler: Sampler, target: Target, draws: int | None) -> int:
+    width = target.loading.shape[1]
+    draws = whole_batches(draws or min(DRAWS, max(1, _USUAL_WORK // (sampler.length * width))))
+    if draws > BATCH:
+        check_values(draws * max(CHUNK * width, sampler.blocks), "The draws", "Use fewer draws.")
+    return draws
+
+
+def _rows(sampler: Sampler, stretch: int) -> slice:
+    return slice(stretch * CHUNK, min((stretch + 1) * CHUNK, sampler.length))
+
+
+def _read(target: Target, rows: slice, deviation: np.ndarray) -> Draws:
+    loading, deviation = periods(target.loading, rows), deviation[: rows.stop - rows.start]
+    return loading * deviation if loading.shape[2] == 1 else loading @ deviation
+
+
+class Lineage(NamedTuple):
+    """Paths that were resampled between stretches whenever their weights grew uneven.
+
+    `parents[i]` holds the paths that stretch i continues, and `origin` each path's first ancestor.
+    """
+
+    sampler: Sampler
+    seed: Seed
+    weights: Float[np.ndarray, " draw"]
+    origin: Int[np.ndarray, " draw"]
+    parents: dict[int, Int[np.ndarray, " draw"]]
+
+    @property
+    def effective(self) -> float:
+        """Paths of one origin count as one, as they do at the start of the series."""
+        return effective(np.bincount(self.origin, self.weights))
+
+    def paths(self, target: Target, chosen: np.ndarray) -> Float[np.ndarray, "path time column"]:
+        sampler, seed, picks = self.sampler, self.seed, []
+        for i in reversed(range(sampler.stretches)):
+            picks.append(chosen)
+            chosen = self.parents[i][chosen] if i in self.parents else chosen
+        result = np.empty((len(chosen), sampler.length, len(target.names)))
+        state = sampler.start(seed, len(self.weights), False)
+        for i, pick in enumerate(reversed(picks)):
+            rows, state = _rows(sampler, i), state[:, self.parents.get(i, slice(None))]
+            read = functools.partial(_read, target, rows)
+            values, _, state = sampler.step(i, state, seed, False, read)
+            values = target.gaussian(sampler, rows)[0][..., None] + values[..., pick]
+            if target.transform:
+                values, _ = target.transform(values, rows, (*seed, i, 1, int(picks[0][0])))
+            result[:, rows] = values.transpose(2, 0, 1)
+        return result
+
+
+def trace(sampler: Sampler, draws: int, seed: Seed) -> Lineage:
+    logs, origin, parents = np.zeros(draws), np.arange(draws), {}
+    state, rng = sampler.start(seed, draws, False), np.random.default_rng((*seed, 0, 0, 1))
+    for i in range(0 if sampler.exact else sampler.stretches):
+        if effective(weights := normalised(logs)) < draws / 2:
+            parents[i] = resample(weights, draws, rng)
+            logs, origin, state = 0 * logs, origin[parents[i]], state[:, parents[i]]
+        _, blocks, state = sampler.step(i, state, seed, False)
+        logs += blocks.sum(0)
+    return Lineage(sampler, seed, normalised(logs), origin, parents)
+
+
+def pick(weights: np.ndarray, count: int, seed: Seed) -> Int[np.ndarray, " count"]:
+    """Equally likely draws, in random order."""
+    rng = np.random.default_rng((*seed, 0, 0, 4))
+    return rng.permutation(resample(weights, count, rng))
+
+
+def _paths(sampler: Sampler, target: Target, draws: int, count: int, seed: Seed) -> tuple:
+    size = whole_batches(count if sampler.exact else max(draws, count))
+    held = max(count * sampler.length * len(target.names), size * CHUNK * target.loading.shape[1])
+    check_values(held, "The paths", "Ask for fewer at once, under several keys.")
+    lineage = trace(sampler, size, seed)
+    return lineage.paths(target, pick(lineage.weights, count, seed)), lineage.effective, size
+
+
+def marginals(sampler: Sampler, target: Target, draws: int | None, seed: Seed) -> Law:
+    """Each period's distribution, under the log weights of the blocks around it."""
+    if sampler.exact and (target.closed or not target.transform):
+        mean, variance = target.gaussian(sampler, slice(0, sampler.length))
+        mean, variance = target.closed(mean, variance) if target.closed else (mean, variance)
+        whole, paths = (
+            Normal(mean, np.sqrt(variance)),
+            functools.partial(_paths, sampler, target, 0),
+        )
+        return Law(lambda: [whole], paths, target.names, 0, np.inf)
+
+    draws = settle_draws(sampler, target, draws)
+    totals, first = np.zeros((sampler.blocks + 1, draws)), sampler.start(seed, draws, True)
+    state, per_stretch = first, CHUNK // BLOCK
+    for i in range(sampler.stretches):
+        _, logs, state = sampler.step(i, state, seed, True)
+        at = i * per_stretch
+        totals[at + 1 : at + 1 + len(logs)] = totals[at] + logs.cumsum(0)
+    windows = choose_windows(totals, sampler.seen, sampler.windows[0], sampler.windows[target.slow])
+    pairs = np.arange(0, draws, 2)
+
+    def pieces() -> Iterator[Piece]:
+        state = first
+        for i in range(sampler.stretches):
+            rows = _rows(sampler, i)
+            read = functools.partial(_read, target, rows)
+            values, _, state = sampler.step(i, state, seed, True, read)
+            (mean, variance), given = target.gaussian(sampler, rows), None
+            if target.transform:
+                values, given = target.transform(mean[..., None] + values, rows, (*seed, i, 1))
+            for at in range(0, len(values), BLOCK):
+                part, logs = slice(at, at + BLOCK), windows.logs((rows.start + at) // BLOCK)
+                own = given and (given[0][part], given[1][part])
+                cloud = Cloud(values[part], normalised(logs), pairs, target.discrete, own)
+                yield (
+                    cloud if target.transform else Normal(mean[part], variance[part] ** 0.5, cloud)
+                )
+
+    paths = functools.partial(_paths, sampler, target, draws)
+    return Law(pieces, paths, target.names, draws, windows.worst())
+
+
+def _output(function: Callable, shape: tuple[int, ...]) -> Any:
+    if not callable(function):
+        raise ValueError(f"function must be a function, not {function!r}.")
+    try:
+        found = jax.eval_shape(lambda x: function(x), jax.ShapeDtypeStruct(shape, float))
+    except jax.errors.JAXTypeError as error:
+        raise ValueError("function must be written in JAX: use jax.numpy, not numpy.") from error
+    if not isinstance(found, jax.ShapeDtypeStruct) or found.ndim > 2 or not found.size:
+        raise ValueError("function must return a number, or one array of at most two dimensions.")
+    return found
+
+
+def _numbered(width: int) -> tuple[str, ...]:
+    return ("function",) if width == 1 else tuple(str(i) for i in range(width))
+
+
+def each_period(target: Target, function: Callable) -> Target:
+    """A target passed through a function of one period's value."""
+    shape = (len(target.names),) * (len(target.names) > 1)
+    found = _output(function, shape)
+    mapped = jax.jit(jax.vmap(jax.vmap(lambda x: function(x.reshape(shape)).ravel(), 1, 1)))
+
+    def transform(values: Draws, rows: slice, seed: Seed) -> tuple[Draws, None]:
+        values = target.transform(values, rows, seed)[0] if target.transform else values
+        return np.asarray(mapped(values), float), None
+
+    names, discrete = _numbered(found.size), found.dtype.kind in "biu"
+    return target._replace(names=names, transform=transform, closed=None, discrete=discrete)
+
+
+def of_path(
+    sampler: Sampler, target: Target, function: Callable, draws: int | None, seed: Seed
+) -> Law:
+    """The distribution of a function of the whole path."""
+    length, width = sampler.length, len(target.names)
+    shape = (length, width) if width > 1 else (length,)
+    found, draws = _output(function, shape), settle_draws(sampler, target, draws)
+    rows, columns = (*found.shape, 1, 1)[:2]
+    remedy = "Use fewer draws, or pointwise=True for a function of one period."
+    check_values(draws * found.size, "The function's values", remedy)
+    lineage, values = trace(sampler, draws, seed), np.empty((rows, columns, draws))
+    mapped = jax.jit(jax.vmap(lambda x: function(x.reshape(shape)).reshape(rows, columns), 0, 2))
+    batch = max(1, _USUAL_WORK // (length * width))
+    for at in range(0, draws, batch):
+        chosen = np.arange(at, min(at + batch, draws))
+        values[..., at : at + batch] = mapped(lineage.paths(target, chosen))
+    groups = np.unique(lineage.origin, return_index=True)[1]
+    cloud = Cloud(values, lineage.weights, groups, found.dtype.kind in "biu")
+    return stored(cloud, _numbered(columns), lineage.effective)
+
+
+def stored(cloud: Cloud, names: tuple[str, ...], effective_draws: float) -> Law:
+    """The law of weighted paths that are all in memory."""
+    draws = len(cloud.weights)
+
+    def pieces() -> Iterator[Piece]:
+        for at in range(0, len(cloud.values), BLOCK):
+            part, given = slice(at, at + BLOCK), cloud.given
+            yield cloud._replace(
+                values=cloud.values[part], given=given and (given[0][part], given[1][part])
+            )
+
+    def paths(count: int, seed: Seed) -> tuple:
+        check_values(count * cloud.values[..., 0].size, "The paths", "Ask for fewer.")
+        chosen = pick(cloud.weights, count, seed)
+        return cloud.values[..., chosen].transpose(2, 0, 1), effective_draws, draws
+
+    return Law(pieces, paths, names, draws, effective_draws)

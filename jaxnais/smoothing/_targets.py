@@ -1,0 +1,184 @@
+"""What can be smoothed: a linear function of the state, and perhaps a function of that."""
+
+import difflib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from ..labels import Draws, Table
+from ..models import Seed, covariate_holds, families_of, signals_of, state_signals
+from ..runtime import compiled
+from ._emission import (
+    column_names,
+    discrete_columns,
+    for_columns,
+    has_moments,
+    mean_and_volatility,
+    sample_y,
+    y_moments,
+)
+from ._sampler import Sampler, periods
+
+GENERAL = ("signal", "state", "disturbance", "y", "mean", "volatility")
+
+
+class Target(NamedTuple):
+    """offset + loading state, passed period by period through `transform` if there is one.
+
+    `transform(values, rows, seed)` gives new draws, and their conditional moments or None. In a
+    linear Gaussian model `closed`, if given, maps the mean and variance to those of the transform.
+    """
+
+    names: tuple[str, ...]
+    offset: Float[np.ndarray, "#time column"]
+    loading: Float[np.ndarray, "#time column state"]
+    # True if it may remember for longer than the signals do.
+    slow: bool = False
+    transform: Callable[[Draws, slice, Seed], tuple[Draws, Any]] | None = None
+    closed: Callable[[Table, Table], tuple[Table, Table]] | None = None
+    discrete: Any = False
+
+    def gaussian(self, sampler: Sampler, rows: slice) -> tuple[Table, Table]:
+        """The linear part's mean and variance under the importance density."""
+        loading, posterior = periods(self.loading, rows), sampler.posterior
+        mean = periods(self.offset, rows) + (loading @ posterior.mean[rows, :, None])[..., 0]
+        return mean, np.maximum(((loading @ posterior.cov[rows]) * loading).sum(-1), 0.0)
+
+
+def state_names(sampler: Sampler) -> tuple[str, ...]:
+    layout = sampler.layout
+    return layout.block.states[: sum(len(part.states) for part in layout.parts.values())]
+
+
+def find(sampler: Sampler, name: Any) -> Target:
+    """The target of a name. A component's own name comes before the general ones."""
+    layout, states = sampler.layout, state_names(sampler)
+    if name is not None and name not in (known := [*layout.parts, *GENERAL, *states]):
+        close = difflib.get_close_matches(str(name), known, 1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        hint = " Pass a function as function=." if callable(name) else hint
+        raise ValueError(
+            f"Nothing to smooth is named {name!r}.{hint} The choices are "
+            f"{list(dict.fromkeys([*layout.parts, *GENERAL]))}, and the names of single states."
+        )
+    if name in layout.parts:
+        return _part(sampler, name)
+    if name in (None, "signal"):
+        rows = state_signals(sampler.model)
+        return Target(signals_of(sampler.model), layout.offset[:, rows], layout.loading[:, rows])
+    if name in ("y", "mean", "volatility"):
+        return _observations(sampler) if name == "y" else _moment(sampler, name)
+    if not states:
+        raise ValueError(f"The model has no state, so there is no {name} to smooth.")
+    if name == "disturbance":
+        return _disturbances(sampler)
+    chosen = list(range(len(states))) if name == "state" else [states.index(name)]
+    loading = np.eye(len(layout.system.mean))[None, chosen]
+    return Target(tuple(states[i] for i in chosen), np.zeros((1, len(chosen))), loading, True)
+
+
+def _part(sampler: Sampler, name: str) -> Target:
+    parts, signals = sampler.layout.parts, signals_of(sampler.model)
+    before = sum(len(parts[other].states) for other in list(parts)[: list(parts).index(name)])
+    part, size = parts[name], len(sampler.layout.system.mean)
+    loading = np.pad(part.loading, ((0, 0), (0, 0), (before, size - before - len(part.states))))
+    owners = [i for i, signal in enumerate(signals) if name.rpartition(".")[0] == signal]
+    fed = owners if owners and len(signals) > 1 else list(range(len(signals)))
+    names = (name,) if len(fed) == 1 else signals
+    return Target(names, part.offset[:, fed], loading[:, fed], True)
+
+
+@compiled
+def _drift(law: Any, states: Any) -> Any:
+    return jax.vmap(jax.vmap(law._drift))(states)
+
+
+def _disturbances(sampler: Sampler) -> Target:
+    """R eta[t]: what is added to each state on the way from t to t + 1."""
+    block = sampler.layout.block
+    moved = np.flatnonzero(block.noise.any((0, 2)))
+    if not len(moved):
+        raise ValueError("No state of this model has a disturbance.")
+    noise, names = block.noise[:, moved], tuple(block.states[i] for i in moved)
+    loading = np.pad(noise, ((0, 0), (0, 0), (len(block.states), 0)))
+    bent = [ratio for ratio in block.ratios if ratio.states]
+    if not bent:
+        return Target(names, np.zeros((1, len(moved))), loading)
+
+    def transform(values: Draws, rows: slice, _: Seed) -> tuple[Draws, None]:
+        # A nonlinear state's stand-in is a random walk, whose steps include the drift.
+        weighted = (np.r_[rows] < sampler.data.length - 1)[:, None]
+        result = values[:, : len(moved)].copy()
+        for i, ratio in enumerate(bent):
+            drift = weighted * np.asarray(_drift(ratio.law, values[:, len(moved) + i]))
+            result -= periods(noise, rows)[:, :, ratio.shock, None] * drift[:, None]
+        return result, None
+
+    reads = np.eye(loading.shape[2])[[ratio.states[0] for ratio in bent]]
+    loading = np.concatenate([loading, np.broadcast_to(reads, (len(loading), *reads.shape))], 1)
+    return Target(names, np.zeros((1, loading.shape[1])), loading, transform=transform)
+
+
+def _covariates(sampler: Sampler) -> tuple[np.ndarray, np.ndarray]:
+    """Exposures or trials, and the columns and periods for which they are unknown."""
+    model, given = sampler.model, sampler.observations.covariate
+    pairs = zip(families_of(model), given.T, strict=True)
+    known = np.stack([covariate_holds(f.covariate or "exposure", x) for f, x in pairs], 1)
+    return np.where(known, given, 1.0), for_columns(model, ~known)
+
+
+def _moment(sampler: Sampler, name: str) -> Target:
+    model, (covariate, unknown) = sampler.model, _covariates(sampler)
+
+    def transform(values: Draws, rows: slice, _: Seed) -> tuple[Draws, None]:
+        found = mean_and_volatility(model, values, covariate[rows])[name != "mean"]
+        return np.where(unknown[rows, :, None], np.nan, found), None
+
+    def closed(mean: Table, variance: Table) -> tuple[Table, Table]:
+        fixed = np.sqrt(noise_variances(model)) + 0 * mean
+        return (mean, variance) if name == "mean" else (fixed, 0 * variance)
+
+    names = column_names(model, sampler.observations)
+    names = names if len(names) > 1 else (name,)
+    return Target(
+        names, sampler.layout.offset, sampler.layout.loading, transform=transform, closed=closed
+    )
+
+
+def noise_variances(model: Any) -> Float[np.ndarray, " series"]:
+    """Of the observations of a linear Gaussian model."""
+    return np.array([float(vars(family)["sigma"]) ** 2 for family in families_of(model)])
+
+
+def _observations(sampler: Sampler) -> Target:
+    model, y, (covariate, unknown) = sampler.model, sampler.observations.y, _covariates(sampler)
+    missing = np.isnan(y)
+
+    def transform(values: Draws, rows: slice, seed: Seed) -> tuple[Draws, Any]:
+        gaps = np.flatnonzero(missing[rows].any(1))
+        drawn = np.repeat(y[rows, :, None], values.shape[2], 2)
+        if not len(gaps):
+            return drawn, None
+        arguments = (model, values[gaps], covariate[rows][gaps])
+        results, found = [drawn], [sample_y(*arguments, seed)]
+        if has_moments(model):
+            results += [drawn.copy(), np.zeros_like(drawn)]
+            found += y_moments(*arguments)
+        for result, new in zip(results, found, strict=True):
+            new = np.where(unknown[rows][gaps, :, None], np.nan, new)
+            result[gaps] = np.where(missing[rows][gaps, :, None], new, result[gaps])
+        return drawn, tuple(results[1:]) or None
+
+    def closed(mean: Table, variance: Table) -> tuple[Table, Table]:
+        return np.where(missing, mean, y), missing * (variance + noise_variances(model))
+
+    names, discrete = (
+        column_names(model, sampler.observations),
+        discrete_columns(model),
+    )
+    return Target(
+        names, sampler.layout.offset, sampler.layout.loading, False, transform, closed, discrete
+    )

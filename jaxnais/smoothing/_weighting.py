@@ -1,0 +1,73 @@
+"""Weights for one period from the blocks of time around it, and resampling."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from ..diagnostics import effective_sample_size
+from ..importance import BLOCK
+
+# A window grows past the signals' memory only while this share of the draws stays effective.
+_EVEN = 0.5
+_PROBES = 32
+
+
+def normalised(log_weights: Float[np.ndarray, " draw"]) -> Float[np.ndarray, " draw"]:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def effective(weights: Float[np.ndarray, " draw"]) -> float:
+    return float(1 / (weights @ weights))
+
+
+def resample(
+    weights: Float[np.ndarray, " draw"], count: int, rng: np.random.Generator
+) -> Int[np.ndarray, " count"]:
+    """Systematic resampling. The indices come in rising order."""
+    points = (rng.random() + np.arange(count)) / count
+    return np.minimum(np.searchsorted(np.cumsum(weights), points), len(weights) - 1)
+
+
+def edges(seen: Bool[np.ndarray, " block"], window: float) -> tuple[np.ndarray, np.ndarray]:
+    """Where each block's window starts and stops. A gap in the data does not use the window up."""
+    clock, reach = np.r_[0, np.cumsum(seen)], math.ceil(window / BLOCK)
+    start = np.searchsorted(clock, clock[:-1] - reach, "right") - 1
+    return np.maximum(start, 0), np.minimum(np.searchsorted(clock, clock[1:] + reach), len(seen))
+
+
+class Windows(NamedTuple):
+    """`totals[k]` is each path's log weight over the blocks before k."""
+
+    totals: Float[np.ndarray, "edge draw"]
+    start: Int[np.ndarray, " block"]
+    stop: Int[np.ndarray, " block"]
+
+    def logs(self, block: int | np.ndarray) -> Float[np.ndarray, "*block draw"]:
+        return self.totals[self.stop[block]] - self.totals[self.start[block]]
+
+    def worst(self) -> float:
+        """The smallest effective sample of any block."""
+        parts = np.array_split(np.arange(len(self.start)), -(-self.totals.size // 2**20))
+        return min(float(effective_sample_size(self.logs(k)).min()) for k in parts if len(k))
+
+
+def choose_windows(
+    totals: Float[np.ndarray, "edge draw"],
+    seen: Bool[np.ndarray, " block"],
+    least: float,
+    most: float,
+    probes: np.ndarray | None = None,
+) -> Windows:
+    """The longest windows between two lengths whose weights are even at the probed blocks."""
+    if probes is None:
+        probes = np.unique(np.linspace(0, len(seen) - 1, _PROBES).astype(int))
+    window = min(most, BLOCK * len(seen))
+    while window > least:
+        windows = Windows(totals, *edges(seen, window))
+        if np.median(effective_sample_size(windows.logs(probes))) >= _EVEN * totals.shape[1]:
+            return windows
+        window /= 2
+    return Windows(totals, *edges(seen, least))

@@ -1,0 +1,42 @@
+"""What a search found, apart from the model, as JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from ..estimation import Optimum
+from ..models import Model, require_names
+from ._values import decode, encode
+
+
+def encode_optimum(optimum: Optimum) -> dict[str, Any]:
+    return {
+        "names": list(optimum.names),
+        "cov": encode(tuple(map(tuple, optimum.cov))),
+        "mc_err": encode(tuple(optimum.mc_err)),
+        "loglik": encode(float(optimum.loglik)),
+        "loglik_mc_err": encode(float(optimum.loglik_mc_err)),
+        "converged": bool(optimum.converged),
+        "window": encode(optimum.window),
+        "steps": int(optimum.steps),
+        "notes": dict(optimum.notes),
+        "weight_doubt": optimum.weight_doubt,
+    }
+
+
+def decode_optimum(node: dict[str, Any], model: Model) -> Optimum:
+    names = tuple(node["names"])
+    require_names(model, names)
+    return Optimum(
+        model=model,
+        names=names,
+        cov=np.array(decode(node["cov"]), float).reshape(len(names), len(names)),
+        mc_err=np.array(decode(node["mc_err"]), float).reshape(len(names)),
+        loglik=float(decode(node["loglik"])),
+        loglik_mc_err=float(decode(node["loglik_mc_err"])),
+        converged=bool(node["converged"]),
+        window=decode(node["window"]),
+        steps=int(node["steps"]),
+        notes=dict(node["notes"]),
+        weight_doubt=node["weight_doubt"],
+    )

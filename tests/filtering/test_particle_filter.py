@@ -1,0 +1,256 @@
+"""The guided particle filter and its residuals, against grid and Kalman filters."""
+
+import jax
+import numpy as np
+import pytest
+from designs import counts, sample, volatility
+from filter_designs import breaks, held, saturating
+from oracles import ar1_grid_filter, grid_filter, volatility_density
+from scipy import special, stats
+
+import jaxnais as jn
+from jaxnais.filtering import _passes
+from jaxnais.filtering._filter import filter_fit, run
+from jaxnais.filtering._pit import log_tails
+from jaxnais.filtering._residuals import residuals_of
+from jaxnais.models._data import pad
+from jaxnais.smoothing._smooth import smooth_fit
+
+# A period's weights have at least 100 effective particles, and usually 2000 or more.
+WORST_SCORE, TYPICAL_SCORE = 4 / np.sqrt(100), 2 / np.sqrt(2000)
+
+
+def both(model, y, key=0, **data):
+    """The filter and the residuals, from one compiled program."""
+    found = run(held(model, y, **data), None, key, residuals=True)
+    assert found.flags == ()
+    return found, found._found.residuals.squeeze()
+
+
+def rms(x):
+    return np.sqrt(np.nanmean(np.square(x)))
+
+
+def assert_moments(found, mean, sd):
+    """The errors are as large as `mc_err` says, and that is small."""
+    z = (np.asarray(found.mean) - mean) / np.asarray(found.mc_err)
+    assert 0.6 < rms(z) < 1.5 and np.nanmax(np.abs(z)) < 5
+    assert rms(found.mc_err / sd) < 0.05 and rms(found.sd / sd - 1) < 0.05
+
+
+def assert_scores(found, scores):
+    errors = found.log_scores.to_numpy() - scores
+    assert np.nanmax(np.abs(errors)) < WORST_SCORE and rms(errors) < TYPICAL_SCORE
+    assert abs(np.nansum(errors)) < 2 * TYPICAL_SCORE * np.sqrt(len(errors))
+
+
+def assert_filters(found, exact):
+    assert_moments(found, *exact.moments("filtered"))
+    assert_scores(found, exact.scores)
+
+
+def predicted(exact, constant, phi, sigma):
+    """The probabilities of an AR(1)'s grid in each period but the first, given earlier data."""
+    kernel = stats.norm.pdf(exact.grid, constant + phi * (exact.grid[:, None] - constant), sigma)
+    mass = exact.filtered[:-1] @ kernel
+    return mass / mass.sum(1, keepdims=True)
+
+
+@pytest.mark.parametrize("crash", [-23.0, 23.0])
+def test_returns_with_a_crash_match_a_grid_filter(crash):
+    y = jn.datasets.sp500().to_numpy()[1500:1750].copy()
+    y[150], y[:2], y[40:44], y[60] = crash, np.nan, np.nan, 0.0
+    exact = ar1_grid_filter(volatility_density, y, 0.0, 0.98, 0.15, keep=True, resolution=4)
+    found, residuals = both(volatility(0.0, 0.98, 0.15), y)
+    assert_filters(found, exact)
+    beyond = stats.norm.sf(np.abs(y[1:, None]) * np.exp(-exact.grid / 2))
+    truth = np.sign(y[1:]) * stats.norm.isf((predicted(exact, 0.0, 0.98, 0.15) * beyond).sum(1))
+    assert abs(truth[149]) > 9
+    np.testing.assert_allclose(residuals[1:], truth, atol=0.1)
+    frame, totals = found.to_frame(0.9), exact.filtered.cumsum(1) - exact.filtered / 2
+    for name, p in (("lower", 0.05), ("upper", 0.95)):
+        reached = [np.interp(x, exact.grid, F) for x, F in zip(frame[name], totals, strict=True)]
+        assert rms(np.array(reached) - p) < np.sqrt(0.05 * 0.95 / 500)
+
+
+def test_nothing_depends_on_later_data():
+    y = sample(volatility)
+    y[80] = -23.0
+    changed = np.r_[y[:100], 50 * y[100:180]]
+    (first, before), (second, after) = (both(volatility(), x) for x in (y, changed))
+    np.testing.assert_array_equal(first.to_frame()[:100], second.to_frame()[:100])
+    np.testing.assert_array_equal(before[:100], after[:100])
+
+
+def test_redraws_are_bounded_and_degeneracy_is_flagged(monkeypatch):
+    covered, redraw = [], _passes.redraw
+    monkeypatch.setattr(_passes, "redraw", lambda *a: covered.append(a[2]) or redraw(*a))
+    y = sample(volatility) / 10
+    y[::2] = 10.0 ** np.linspace(1, 12, 125)
+    with pytest.warns(jn.WeightWarning, match="degenerated"):
+        residuals = residuals_of(held(volatility(sigma=0.02), y))
+    assert residuals.flags[0].kind == "weights"
+    assert 0 < sum(covered) <= 34 * len(y)
+
+
+def test_residuals_of_counts_are_uniform_within_each_count():
+    y = sample(counts)
+    density = lambda y, theta: stats.poisson.logpmf(y, np.exp(theta))  # noqa: E731
+    exact = ar1_grid_filter(density, y, 1.0, 0.9, 0.3, keep=True)
+    found, residuals = both(counts(), y)
+    assert_filters(found, exact)
+    mass = predicted(exact, 1.0, 0.9, 0.3)
+    low, high = (
+        (mass * stats.poisson.cdf(y[1:, None] - k, np.exp(exact.grid))).sum(1) for k in (1, 0)
+    )
+    u = special.ndtr(residuals[1:])
+    assert (low - 0.04 < u).all() and (u < high + 0.04).all()
+    assert stats.kstest((u - low) / (high - low), "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("model", [counts(constant=-2.5), counts(), volatility()])
+def test_residuals_of_simulated_data_are_standard_normal(model):
+    drawn = [both(model, jn.simulate(model, 250, key=key).y, key)[1] for key in range(3)]
+    x = np.concatenate(drawn)
+    assert stats.kstest(x, "norm").pvalue > 1e-3
+    assert abs(x.var() - 1) < 4 * np.sqrt(2 / len(x))
+    assert abs(np.mean(x[1:] * x[:-1])) < 4 / np.sqrt(len(x))
+
+
+def test_counts_near_a_billion_match_a_kalman_filter_of_their_logs():
+    model = counts(constant=20.7, sigma=0.05)
+    y = np.array(jn.simulate(model, 250, key=0).y)
+    y[100], y[200] = np.round(1.5 * y[99]), np.round(y[199] / 1.5)
+    found, residuals = both(model, y)
+    exact, truth = both(jn.Model(jn.Gaussian(3e-5), model.state), np.log(y))
+    assert truth[100] > 7 and truth[200] < -7
+    np.testing.assert_allclose(residuals, truth, atol=0.15)
+    assert_scores(found, exact.log_scores - np.log(y))
+    assert_moments(found, np.log(y), 1 / np.sqrt(y))
+
+
+@pytest.mark.parametrize("design", [breaks, saturating])
+def test_states_that_are_not_gaussian_match_a_grid_filter(design):
+    model, y, exact = design()
+    assert_filters(filter_fit(held(model, y)), exact)
+
+
+def test_a_binary_filter_is_improper_until_both_outcomes_are_seen():
+    y = np.r_[np.nan, np.zeros(20), 1, np.nan, np.random.default_rng(0).integers(0, 2, 80)]
+    grid = np.linspace(-30, 30, 601)
+    density = lambda t, x: 0.0 if np.isnan(y[t]) else -np.logaddexp(0, x * (1 - 2 * y[t]))  # noqa: E731
+    exact = grid_filter(density, len(y), grid, 1, stats.norm.pdf(grid, grid[:, None], 0.5), True)
+    model = jn.Model(jn.Binomial(), jn.Level(0.5))
+    found = filter_fit(held(model, y))
+    np.testing.assert_array_equal(np.flatnonzero(found.mean.isna()), np.arange(21))
+    np.testing.assert_array_equal(np.flatnonzero(found.log_scores.isna()), np.arange(1, 22))
+    assert_filters(found, exact._replace(scores=np.where(np.isnan(y), 0, exact.scores)))
+    with pytest.warns(jn.ConvergenceWarning, match="without a proper"):
+        assert filter_fit(held(model, y[:21])).mean.isna().all()
+
+
+def test_the_van_model_agrees_with_its_smoother():
+    belts = jn.datasets.seatbelts()
+    state = jn.Level(0.0006**0.5) + jn.Seasonal(12, sigma=0.0) + jn.Regression(diffuse=True)
+    model, y, X = jn.Model(jn.Poisson(), state), belts["VanKilled"], belts[["law"]]
+    found, residuals = both(model, y, X=X)
+    for values in (residuals, found.log_scores):
+        np.testing.assert_array_equal(np.flatnonzero(np.isnan(values)), [*range(12), 169])
+    assert found.mean.notna().all() and (found.mc_err < 0.1 * found.sd).all()
+    # One count under a flat prior gives a log gamma variable.
+    first = found.to_frame().iloc[[*range(12), 169]]
+    assert (np.abs(first["mean"] - special.digamma(y[first.index])) < 5 * first.mc_err).all()
+    whole = smooth_fit(held(model, y, X=X), None, None, False, None, 0)
+    last, smoothed = found.to_frame().iloc[-1], whole.to_frame().iloc[-1]
+    assert abs(last["mean"] - smoothed["mean"]) < 4 * np.hypot(last.mc_err, smoothed.mc_err)
+    assert last.sd == pytest.approx(smoothed.sd, rel=4 * last.mc_err / last.sd)
+
+
+def test_leverage_matches_a_grid_filter():
+    y, (phi, sigma, rho) = jn.datasets.sp500().to_numpy()[:150], (0.95, 0.25, -0.7)
+    model = jn.Model(jn.GaussianLeverage(rho, 0.0), jn.AR1(phi, sigma))
+    grid, rows = np.linspace(-6, 6, 301), []
+    mass = stats.norm.pdf(grid, 0, sigma / np.sqrt(1 - phi**2))
+    for value in y:
+        mass, errors = mass / mass.sum(), value * np.exp(-grid / 2)
+        residual = special.ndtri(mass @ special.ndtr(errors))
+        mass = mass * np.exp(volatility_density(value, grid))
+        mean = mass @ grid / mass.sum()
+        sd = np.sqrt(mass @ (grid - mean) ** 2 / mass.sum())
+        rows.append((mean, sd, np.log(mass.sum()), residual))
+        centres = (phi * grid + sigma * rho * errors)[:, None]
+        mass = mass @ stats.norm.pdf(grid, centres, sigma * np.sqrt(1 - rho**2))
+    mean, sd, scores, truth = np.transpose(rows)
+    found, residuals = both(model, y)
+    assert_moments(found, mean, sd)
+    assert_scores(found, scores)
+    np.testing.assert_allclose(residuals, truth, atol=0.1)
+
+
+def test_mixed_series_on_one_factor_with_rows_partly_missing():
+    rng, loadings = np.random.default_rng(0), np.array([1.0, 0.5, -1.0])
+    families = [jn.Poisson(), jn.Gaussian(0.5), jn.Poisson()]
+    model = jn.Model(families, jn.Factor(jn.AR1(0.9, 0.3), loadings))
+    x = np.sin(np.arange(120) / 8)
+    y = np.c_[rng.poisson(np.exp(x)), rng.normal(x / 2, 0.5), rng.poisson(np.exp(-x))]
+    y[rng.random(y.shape) < 0.3] = np.nan
+
+    def density(t, x):
+        rates = stats.poisson.logpmf(y[t, ::2, None], np.exp([x, -x]))
+        return np.nansum([*rates, stats.norm.logpdf(y[t, 1], x / 2, 0.5)], 0)
+
+    exact = ar1_grid_filter(density, np.arange(120), 0.0, 0.9, 0.3, keep=True)
+    found, residuals = both(model, y)
+    mean, sd = (moment[:, None] for moment in exact.moments("filtered"))
+    assert_moments(found, mean * loadings, sd * np.abs(loadings))
+    assert_scores(found, exact.scores)
+    np.testing.assert_array_equal(np.isnan(residuals), np.isnan(y))
+    below = predicted(exact, 0.0, 0.9, 0.3) * stats.norm.cdf(y[1:, 1:2], exact.grid / 2, 0.5)
+    np.testing.assert_allclose(residuals[1:, 1], special.ndtri(below.sum(1)), atol=0.1)
+
+
+def transform(family, y, thetas):
+    """The residuals of the last observation, when its signal is equally likely to be any theta."""
+    fit = held(jn.Model(family, jn.AR1(0.5, 1.0)), y)
+    data, thetas = pad(fit.model, fit._observations), np.array([thetas], float)
+    given = (len(y) - 1, thetas, np.zeros(thetas.size), jax.random.key(0))
+    return _passes._normalise(np.asarray(jax.jit(log_tails)(fit.model, data, *given))[None])[0]
+
+
+def test_transforms_outlast_the_digits_of_the_cdf():
+    for y in (-50.0, -9.0, 7.5, 12.0, 50.0):
+        assert transform(jn.GaussianVolatility(0.0), [y], [0.0]) == pytest.approx(y, abs=1e-3)
+    bounds = stats.norm.isf(stats.poisson.sf([59, 60], 5.0))
+    assert bounds[0] < transform(jn.Poisson(), [60], [np.log(5)]) < bounds[1]
+    bounds = special.ndtri_exp(np.array([-1010.0, -1000.0]))
+    assert bounds[0] < transform(jn.Poisson(), [0], [np.log(1000)]) < bounds[1]
+
+
+class Twice(jn.Family):
+    """Two independent unit normals with the same mean."""
+
+    columns = 2
+
+    def log_prob(self, y, theta):
+        return jax.scipy.stats.norm.logpdf(y, theta).sum()
+
+    def cdf(self, y, theta):
+        return jax.scipy.stats.norm.cdf(y, theta)
+
+
+def test_each_element_of_a_vector_is_transformed_given_those_before_it():
+    thetas = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    found = transform(Twice(), [[1.0, -0.5]], thetas)
+    np.testing.assert_allclose(found, [1 / np.sqrt(2), -1 / np.sqrt(1.5)], atol=1e-3)
+
+
+def test_bad_requests_are_refused():
+    class Bare(jn.Family):
+        def log_prob(self, y, theta):
+            return -((y - theta) ** 2)
+
+    fit = held(jn.Model(Bare(), jn.AR1(0.5, 1.0)), [1.0, 2.0])
+    with pytest.raises(NotImplementedError, match=r"Define Bare\.cdf"):
+        residuals_of(fit)
+    with pytest.raises(ValueError, match="particles must be between 100"):
+        filter_fit(fit, particles=5)
