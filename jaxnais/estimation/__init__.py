@@ -7,6 +7,7 @@ from ._objective import Objective, Point, loglik_at
 from ._parameter_draws import draw_parameters
 from ._screening import screen
 from ._summary import describe
+from ._verdict import flags_of
 
 __all__ = [
     "Estimates",
@@ -19,6 +20,7 @@ __all__ = [
     "describe",
     "draw_parameters",
     "fill",
+    "flags_of",
     "flatten",
     "loglik_at",
     "maximise",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimation import Estimates, Objective, Optimum, Settings, maximise, screen
+from ..estimation import Estimates, Objective, Optimum, Settings, flags_of, maximise, screen
 from ..importance import Options, check_window, make_options
 from ..inputs import observe
 from ..labels import Flag, announce
@@ -74,17 +74,6 @@ def search(job: Job, plan: Plan, make_objective: Callable[..., Objective] = Obje
 def make_fit(job: Job, plan: Plan, optimum: Optimum) -> Fit:
     flags = (*job.doubts, *flags_of(optimum))
     return Fit(optimum, job.observations, plan.options, plan.words, plan.settings.robust, flags)
-
-
-def flags_of(optimum: Optimum) -> list[Flag]:
-    flags = [Flag("boundary", f"{name} {note}.") for name, note in optimum.notes.items()]
-    if not optimum.converged:
-        message = (
-            f"The search stopped after {optimum.steps} steps, short of an optimum, so the "
-            "estimates are unreliable. Try start=, a larger max_steps or a simpler model."
-        )
-        flags.insert(0, Flag("convergence", message))
-    return flags + [Flag("weights", optimum.weight_doubt)] if optimum.weight_doubt else flags
 
 
 def read_start(model: Model, start: Any) -> dict[str, float]:
