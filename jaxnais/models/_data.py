@@ -42,7 +42,7 @@ def column_slices(model: Model) -> list[slice]:
 
 def covariate_holds(kind: str, values: Values) -> Values:
     return (
-        (values >= 0) & (values % 1 == 0) if kind == "trials" else (values > 0) & (values < np.inf)
+        (values >= 0) & (values % 1 == 0) if kind == "trials" else (values >= 0) & (values < np.inf)
     )
 
 
