@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import UInt32
 
-from ..importance import Options, is_exact
+from ..importance import Options
 from ..labels import Flag
-from ..models import Model, Observations, column_slices, slots_of
+from ..models import Model, Observations, column_slices, is_exact, slots_of
 from ..runtime import normal_quantile
 from ._coordinates import flatten
 from ._maximise import Optimum

@@ -20,13 +20,12 @@ from ..models import (
     Layout,
     Model,
     at,
-    families_of,
     family_groups,
-    has_leverage,
     integral,
     lay_out,
     pick,
     random_key,
+    reads_shocks,
     signal_slices,
     state_signals,
 )
@@ -60,13 +59,9 @@ def _key(words: Array, purpose: int, t: Array | int) -> PRNGKeyArray:
     return jax.random.fold_in(jax.random.fold_in(random_key(words), 0xF117E0 + purpose), t)
 
 
-def _leverage(model: Model) -> bool:
-    return any(has_leverage(family) for family in families_of(model))
-
-
 def _states(model: Model, layout: Layout) -> int:
-    """A disturbance is drawn with the period that it moves, unless leverage needs it earlier."""
-    return len(layout.system.mean) if _leverage(model) else len(layout.block.states)
+    """A disturbance is drawn with the period that it moves, unless a density reads it earlier."""
+    return len(layout.system.mean) if reads_shocks(model) else len(layout.block.states)
 
 
 def _signals(layout: Layout, t: Array, states: Float[Array, "state particle"]) -> Array:
@@ -89,10 +84,10 @@ def _density(model: Model, data: Data, layout: Layout) -> Callable[[Array, Array
 
 
 def _transition(model: Model, layout: Layout, t: Array) -> tuple[Array, Array, Array]:
-    """The matrices that lead into period t. Into the first, only leverage's shock is new."""
-    system = layout.system if _leverage(model) else layout.block.system
+    """The matrices that lead into period t. Into the first, only a shock that is read is new."""
+    system = layout.system if reads_shocks(model) else layout.block.system
     c, T, R = (at(x, jnp.maximum(t - 1, 0)) for x in system[:3])
-    return c * (t > 0), jnp.where(t > 0, T, jnp.eye(len(T))), R * ((t > 0) | _leverage(model))
+    return c * (t > 0), jnp.where(t > 0, T, jnp.eye(len(T))), R * ((t > 0) | reads_shocks(model))
 
 
 def _step(
@@ -111,7 +106,7 @@ def _step(
     joint = jnp.linalg.qr(jnp.concatenate([matmul(to_features, spread), spread]).T, mode="r").T
     push, root = jnp.concatenate([R[:, own], joint[k:, :k]], 1), joint[k:, k:]
 
-    prior = Prior(ratios, moved if _leverage(model) else cloud.means, push.shape[1])
+    prior = Prior(ratios, moved if reads_shocks(model) else cloud.means, push.shape[1])
     effect, weights = matmul(to_features, push), jnp.exp(cloud.log_weights)[None]
     expected = matmul(to_features, moved) + matmul(effect, prior.centre())
     alive = jnp.where(weights > 0, expected, 0.0)
@@ -204,8 +199,8 @@ def redraw(
 ) -> Redraw:
     """Draw from the NAIS sampler of the data up to t. Only the `reached` directions are diffuse."""
     past = (jnp.arange(len(data.y)) <= t)[:, None]
-    # With leverage, period t's own disturbance counts too.
-    data = data._replace(observed=data.observed & past, length=t + 1 + _leverage(model))
+    # Period t's own disturbance counts too, if a density reads it.
+    data = data._replace(observed=data.observed & past, length=t + 1 + reads_shocks(model))
     layout = lay_out(model, data.X, len(data.y))
     system, flat = layout.system, np.flatnonzero(layout.block.diffuse)
     system = system._replace(

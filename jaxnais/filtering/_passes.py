@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ..gaussian import Measurements, Moments, forward_filter
-from ..importance import Options, is_exact
+from ..importance import Options
 from ..models import (
     Block,
     Data,
@@ -17,10 +17,11 @@ from ..models import (
     Observations,
     families_of,
     family_groups,
-    has_leverage,
     integral,
+    is_exact,
     lay_out,
     pad,
+    supplied,
 )
 from ..runtime import compiled
 from ._cloud import LOST
@@ -61,7 +62,7 @@ def _kalman(
     model: Model, data: Data, pins: Array, stages: Array
 ) -> tuple[Moments, Array, Float[Array, "time series"]]:
     layout = lay_out(model, data.X, len(data.y))
-    sigmas = jnp.concatenate([term.density.sigma for term in integral(model, data, layout).terms])
+    sigmas = jnp.concatenate([term.density.sd for term in integral(model, data, layout).terms])
     noise = sigmas[np.argsort(np.concatenate(family_groups(model)))][None] ** 2
     given = Measurements(data.y - layout.offset, data.observed, layout.loading, noise)
     flat = layout.system.root[:, np.flatnonzero(layout.block.diffuse)]
@@ -165,7 +166,7 @@ def run_filter(
     """Filter a model whose parameters are all set. A period with no observation scores 0."""
     data, length = pad(model, observations), len(observations.y)
     observed = np.asarray(data.observed)[:length]
-    widths = [1 if has_leverage(family) else len(family.signals) for family in families_of(model)]
+    widths = [len(supplied(family)) for family in families_of(model)]
     reach = follow_diffuse(_block(model, data), np.repeat(observed, widths, 1))
     if is_exact(model):
         stages = np.pad(reach.stages, (0, len(data.y) - length), "edge")

@@ -1,7 +1,6 @@
 """Probability integral transforms over weighted signals, kept as the logs of both tails."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +10,10 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from ..models import (
     SUPPORTS,
     Data,
+    Family,
     Model,
     column_slices,
+    extra,
     family_groups,
     group_data,
     pick,
@@ -23,12 +24,12 @@ from ..models import (
 _FLOORS = np.array([1e-290, 1e-12])
 
 
-def _far_tails(family: Any, y: Array, theta: Array, covariate: Array, u: Array) -> Array:
+def _far_tails(family: Family, y: Array, theta: Array, covariate: Array, u: Array) -> Array:
     """Each log tail from the density alone, which is accurate far out on that side."""
     support = SUPPORTS[family.support]
 
     def log_prob(y: Array) -> Array:
-        return family.log_prob(y, theta, *family._extra(covariate))
+        return family.log_prob(y, theta, *extra(family, covariate))
 
     if support.discrete:
         points = y + np.array([0.0, -1.0, 1.0])
@@ -41,18 +42,18 @@ def _far_tails(family: Any, y: Array, theta: Array, covariate: Array, u: Array) 
 
 
 def _tails(
-    family: Any, y: Array, theta: Array, covariate: Array, u: Float[Array, " column"]
+    family: Family, y: Array, theta: Array, covariate: Array, u: Float[Array, " column"]
 ) -> Float[Array, "2 column"]:
     """The log mass below and above each element, times the density of the elements before it."""
     theta = theta if len(theta) > 1 else theta[0]
-    discrete, extra = SUPPORTS[family.support].discrete, family._extra(covariate)
+    discrete, given = SUPPORTS[family.support].discrete, extra(family, covariate)
 
     def cdf(y: Array) -> Array:
-        return family.cdf(y, theta, *extra)
+        return family.cdf(y, theta, *given)
 
     below = cdf(y)
     if family.columns == 1:
-        mass = jnp.exp(family.log_prob(y, theta, *extra)) if discrete else 0.0
+        mass = jnp.exp(family.log_prob(y, theta, *given)) if discrete else 0.0
         both = jnp.stack([below - (1 - u[0]) * mass, 1 - below + (1 - u[0]) * mass])
         far = jnp.fmin(_far_tails(family, y, theta, covariate, u[0]), np.log(_FLOORS))
         return jnp.where(both < _FLOORS, far, jnp.log(both))[:, None]

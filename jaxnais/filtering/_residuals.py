@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from ..estimation import Estimates, data_of
 from ..labels import Flag, Tabular, announce
-from ..models import families_of
+from ..models import defines, families_of, lacks
 from ..runtime import whole_number
 from ._filter import labelled, run
 
@@ -118,8 +118,8 @@ def _names(fit: Estimates) -> tuple[str, ...]:
 def residuals_of(fit: Estimates, *, particles: int | None = None, key: Any = 0) -> Residuals:
     """The residuals at a fit's estimates. The key also randomises those of discrete data."""
     for family in families_of(fit.model):
-        if not family._defines("cdf"):
-            raise family._lacks("cdf(y, theta)", "residuals")
+        if not defines(family, "cdf"):
+            raise lacks(family, "cdf(y, theta)", "residuals")
     filtered = run(fit, particles, key, residuals=True)
     announce(filtered.flags)
     assert filtered._found.residuals is not None

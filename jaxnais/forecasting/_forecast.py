@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..estimation import Estimates, data_of, draw_parameters, optimum_of, options_of
-from ..importance import is_exact
 from ..inputs import check_known, check_periods, covariates, index_doubts, regressors
 from ..labels import Distribution, Flag, announce, check_draws, doubts, following, index_of
-from ..models import Model, families_of, regressors_of, seed_of
+from ..models import Model, families_of, is_exact, regressors_of, seed_of
 from ..runtime import normal_quantile, whole_number
 from ..smoothing import for_columns, held_flags, smoothing_options
 from ._future import as_rows, require_inputs

@@ -5,6 +5,7 @@ from ._forward import Measurements, Moments, forward_filter
 from ._linalg import cholesky, eliminate, matvec, sandwich, semidefinite_root
 from ._loops import propagate
 from ._matmul import matmul, transpose
+from ._sharp import Rows
 from ._smoother import Posterior, advance, deviations, smooth
 from ._system import Information, Sites, System, information, with_shocks
 
@@ -13,6 +14,7 @@ __all__ = [
     "Measurements",
     "Moments",
     "Posterior",
+    "Rows",
     "Sites",
     "System",
     "advance",

@@ -3,6 +3,7 @@
 LAPACK calls cannot go inside a fused loop, and cost more than the arithmetic at these sizes.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -11,6 +12,8 @@ from jaxtyping import Array, Float
 from ._matmul import matmul, transpose
 
 _UNROLLED = 4
+# A standard deviation that stands for 0.
+NEGLIGIBLE = 1e-40
 
 
 def matvec(a: Float[Array, "*#batch i k"], x: Float[Array, "*#batch k"]) -> Array:
@@ -72,10 +75,24 @@ def cholesky(
     return matmul(a, transpose(inverse)) * np.tril(np.ones_like(identity_like(a))), inverse
 
 
+@jax.custom_jvp
+def _with_value(x: Array, value: Array) -> Array:
+    """`value`, with the derivatives of x."""
+    return value
+
+
+_with_value.defjvp(lambda primals, tangents: (_with_value(*primals), tangents[0]))
+
+
 def semidefinite_root(a: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k"]:
-    """A root of a covariance matrix that may be singular; NaN if it is indefinite."""
+    """A root of a covariance matrix that may be singular; NaN if it is indefinite.
+
+    A direction with no variance gets a negligible one, through which a function of the covariance
+    has its one-sided derivative there.
+    """
     unit, pivots = eliminate(a)
-    floor = 1e-13 * jnp.abs(jnp.diagonal(a, axis1=-2, axis2=-1))
-    null = jnp.abs(pivots) <= floor
-    scale = jnp.where(null, 0.0, lax.rsqrt(jnp.where(null, 1.0, pivots)))
-    return matmul(a, transpose(unit)) * scale[..., None, :]
+    null = jnp.abs(pivots) <= 1e-13 * jnp.abs(jnp.diagonal(a, axis1=-2, axis2=-1))
+    columns = matmul(a, transpose(unit))
+    least = _with_value(columns, jnp.broadcast_to(NEGLIGIBLE**2 * identity_like(a), a.shape))
+    pivots = jnp.where(null, _with_value(pivots, jnp.full_like(pivots, NEGLIGIBLE**2)), pivots)
+    return jnp.where(null[..., None, :], least, columns) * lax.rsqrt(pivots)[..., None, :]

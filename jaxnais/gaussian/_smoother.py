@@ -1,20 +1,18 @@
 """The smoother and the simulation smoother: forward passes along the conditioned transitions."""
 
-import math
-
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ._backward import condition, information_filter
+from ._backward import information_filter
+from ._first import first_state, first_state_sharply
 from ._linalg import matvec, sandwich
 from ._loops import propagate
 from ._matmul import matmul, transpose
+from ._sharp import Rows, pass_back
 from ._system import Information, System
-
-# A diffuse direction whose pivot is this small a share of its own information is rounding noise.
-_UNIDENTIFIED = 1e-11
 
 
 class Posterior(eqx.Module):
@@ -36,28 +34,36 @@ class Posterior(eqx.Module):
     parallel: bool = eqx.field(static=True)
 
 
-def smooth(system: System, sites: Information, *, parallel: bool = False) -> Posterior:
-    """Condition a system on sites."""
+def smooth(
+    system: System,
+    sites: Information,
+    sharp: Rows | None = None,
+    delay: int = 1,
+    *,
+    parallel: bool = False,
+) -> Posterior:
+    """Condition a system on sites, and on `sharp` ones that disturbances reach within `delay`."""
+    if sharp is not None:
+        taken, left, early = pass_back(sharp, *system[:3], delay)
+        system = System(*taken.moves(*system[:3]), *system[3:])
+        sites = jax.tree.map(jnp.add, sites, left.information())
     known, steps = information_filter(system, sites, parallel)
-    states = len(system.mean)
-    first = condition(
-        known, system.mean, jnp.zeros((states, 1)), system.root, jnp.diag(system.precision)
-    )
-    root = matmul(system.root, transpose(first.unit)) * lax.rsqrt(first.pivots)[None]
+    if sharp is None:
+        first = first_state(system, known)
+    else:
+        blunt = jnp.where(left.weight > 0, left.weight, jnp.inf).min(1)
+        first = first_state_sharply(system, known, early, jnp.tile(blunt, delay))
     noise = matmul(system.noise, transpose(steps.unit)) * lax.rsqrt(steps.pivots)[:, None]
     G = steps.transition
-    mean, _ = propagate(matvec, G, steps.intercept, first.intercept, parallel=parallel)
-    spread = matmul(noise, transpose(noise)), matmul(root, transpose(root))
+    mean, _ = propagate(matvec, G, steps.intercept, first.mean, parallel=parallel)
+    spread = matmul(noise, transpose(noise)), matmul(first.root, transpose(first.root))
     cov, _ = propagate(sandwich, G, *spread, parallel=parallel)
     shocks = steps.shift - matvec(steps.gain, mean)
-    own = (system.root * matmul(known.curvature, system.root)).sum(0)
-    pivots = jnp.where(
-        first.pivots > _UNIDENTIFIED * own * (system.precision == 0), first.pivots, -1
-    )
-    log_prior = -0.5 * ((shocks**2).sum() + (system.precision * first.shift**2).sum())
-    start = jnp.log(pivots) - math.log(2 * math.pi) * (system.precision == 0)
-    log_volume = log_prior - 0.5 * (jnp.log(steps.pivots).sum() + start.sum())
-    return Posterior(mean, cov, steps.transition, noise, root, log_volume, log_prior, parallel)
+    log_gain = jnp.log(steps.pivots).sum() + first.log_gain
+    if sharp is not None:
+        shocks, log_gain = taken.at(mean, shocks), log_gain + taken.log_gain
+    log_prior = first.log_prior - (shocks**2).sum() / 2
+    return Posterior(mean, cov, G, noise, first.root, log_prior - log_gain / 2, log_prior, parallel)
 
 
 def advance(

@@ -3,16 +3,7 @@
 from ._loglik import NO_APPROXIMATION, compiled_loglik, loglik
 from ._normals import Normals
 from ._options import METHODS, Options, check_window, make_options
-from ._pipeline import (
-    Estimate,
-    Tuning,
-    estimate,
-    fit_sites,
-    is_exact,
-    normals_for,
-    problem_for,
-    sampler,
-)
+from ._pipeline import Estimate, Tuning, estimate, fit_sites, normals_for, problem_for, sampler
 from ._trust import monte_carlo_error, weight_doubt
 from ._unbiased import effective_size, normals, reweigh, systematic, term_at, twisted_filter
 from ._variance import memory
@@ -32,7 +23,6 @@ __all__ = [
     "effective_size",
     "estimate",
     "fit_sites",
-    "is_exact",
     "loglik",
     "make_options",
     "memory",

@@ -10,7 +10,7 @@ from ..models import Integral
 from ..sites import Approximation
 from ._averages import Average
 from ._expansion import Expansion
-from ._heavy_tails import cap, is_heavy, split_tail
+from ._heavy_tails import cap, split_tail
 from ._normals import Normals
 from ._paths import Stretch, block_sums, over_stretches
 from ._variance import variance
@@ -30,7 +30,7 @@ def refine(
     tails = {
         i: split_tail(term, current.sites[i], current.marginals[i], expansions[i], draws)
         for i, term in enumerate(integral.terms)
-        if is_heavy(term)
+        if term.density.heavy
     }
     expansions = tuple(tails[i].expansion if i in tails else e for i, e in enumerate(expansions))
     whole, cubic, reach = variance(integral, current, expansions)

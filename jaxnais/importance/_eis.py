@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..gaussian import Information, Sites, System, condition, deviations, matmul, matvec, transpose
-from ..models import Integral, Term
+from ..models import Density, Integral, Term
 from ..sites import (
     Approximation,
     Marginal,
@@ -30,12 +30,16 @@ from ._normals import Normals
 _MAX_DESIGN = 50_000_000
 
 
-class _Unit(eqx.Module):
+class _Unit(Density):
     """A factor of 1, which changes no integral but can carry sites."""
 
-    _quadratic: tuple[int, ...] = eqx.field(static=True)
+    size: int = eqx.field(static=True)
 
-    def _log_density(self, prepared: None, state: Array) -> Float[Array, ""]:
+    @property
+    def quadratic(self) -> tuple[int, ...]:
+        return tuple(range(self.size))
+
+    def log_density(self, prepared: None, state: Array) -> Float[Array, ""]:
         return jnp.zeros(())
 
 
@@ -45,7 +49,7 @@ def with_state_term(integral: Integral) -> Integral:
     order = tuple(range(size))
     loading = jnp.broadcast_to(jnp.eye(size), (length, 1, size, size))
     always, offset = jnp.ones((length, 1), bool), jnp.zeros((length, 1, size))
-    term = Term(_Unit(order), None, always, offset, loading, None, order)
+    term = Term(_Unit(size), None, always, offset, loading, None, order)
     return Integral(integral.system, (*integral.terms, term))
 
 

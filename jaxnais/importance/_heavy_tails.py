@@ -33,10 +33,6 @@ class Tail(NamedTuple):
     bias: Float[Array, ""]
 
 
-def is_heavy(term: Term) -> bool:
-    return getattr(term.density, "_heavy", False)
-
-
 def cap(x: Array, draws: int) -> Array:
     """A smooth minimum of x and a level that rises with the draws, so that the bias fades."""
     level = np.log(max(draws / 200, 1.0)) / 2

@@ -7,11 +7,11 @@ import jax
 from jaxtyping import Array, Float
 
 from ..inputs import observe
-from ..models import Data, Model, as_key, check_identified, is_traced, pad, require_set
+from ..models import Data, Model, as_key, check_identified, is_exact, is_traced, pad, require_set
 from ..runtime import ConvergenceWarning, WeightWarning, compiled
 from ._averages import Average
 from ._options import Options, check_window, make_options
-from ._pipeline import Tuning, estimate, is_exact, normals_for
+from ._pipeline import Tuning, estimate, normals_for
 from ._trust import weight_doubt
 from ._unbiased import particle_doubt, particle_loglik
 

@@ -10,16 +10,12 @@ from jaxtyping import Array, Bool, Float
 
 from ..models import (
     Data,
-    Gaussian,
-    HeavyTailed,
     Integral,
     Model,
-    Nonlinear,
-    families_of,
     integral,
+    is_exact,
     is_valid,
     lay_out,
-    leaves_of,
 )
 from ..sites import (
     TOLERANCE,
@@ -66,12 +62,6 @@ class Tuning(NamedTuple):
     window: Any = None
     # False gives the value at draws=0.
     simulate: Any = None
-
-
-def is_exact(model: Model) -> bool:
-    """Whether the model is linear and Gaussian."""
-    linear = not any(isinstance(leaf, HeavyTailed | Nonlinear) for leaf in leaves_of(model))
-    return linear and all(type(family) is Gaussian for family in families_of(model))
 
 
 def normals_for(model: Model, data: Data, words: Array, options: Options) -> Normals | None:

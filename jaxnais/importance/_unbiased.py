@@ -19,7 +19,6 @@ from ..models import (
     Data,
     Layout,
     Model,
-    StudentT,
     Term,
     families_of,
     integral,
@@ -183,8 +182,8 @@ def twisted_filter(
     if block.ratios:
         sites = tuple(map(_temper, problem.terms, current.sites, current.marginals))
         current = approximate(problem, sites, options.parallel)
-    # Any t measurement may be an outlier, so the signal may lie far outside its site.
-    outliers = any(isinstance(family, StudentT) for family in families_of(model))
+    # Such a measurement may be an outlier, so the signal may lie far outside its site.
+    outliers = any(family.allows_outliers for family in families_of(model))
     rows = None if outliers else [len(block.states) + ratio.shock for ratio in block.ratios]
     # Any sites are unbiased. But with diffuse states, no fixed point may mean no finite likelihood.
     usable = converged | (problem.system.precision > 0).all()

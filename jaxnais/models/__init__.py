@@ -2,27 +2,20 @@
 
 from ._constraints import Constraint, Interval, Values, namespace
 from ._data import CHUNK, Data, column_slices, covariate_holds, extend, pad, padded_length
-from ._dynamics import at, draw_observations, draw_shocks, run_forward, state_signals
+from ._densities import Density
+from ._dynamics import at, draw_observations, draw_shocks, run_forward
+from ._groups import family_groups, group_data, guess_signals, pick
 from ._identification import check_identified, normalise_factors
+from ._integral import integral, is_exact
 from ._keys import Seed, as_key, random_key, seed_of, words_of
-from ._layout import Layout, lay_out, signal_slices
+from ._layout import Layout, lay_out, reads_shocks, signal_slices, state_signals
 from ._limits import MAX_DRAWS, MAX_NODES, check_size
 from ._model import Model, default_series, has_leverage
 from ._observations import Observations
 from ._parameters import Parameter, Slot, is_traced, parameter, stack
 from ._presets import stochastic_copula, stochastic_duration, stochastic_volatility, with_ar1s
 from ._special import safe_exp
-from ._terms import (
-    Integral,
-    Signals,
-    Term,
-    apart,
-    family_groups,
-    group_data,
-    guess_signals,
-    integral,
-    pick,
-)
+from ._terms import Integral, Signals, Term, apart
 from ._views import (
     bind,
     families_of,
@@ -80,6 +73,10 @@ from .families import (
     StudentTLeverage,
     StudentTVolatility,
     Weibull,
+    defines,
+    extra,
+    lacks,
+    supplied,
 )
 
 __all__ = [
@@ -96,6 +93,7 @@ __all__ = [
     "Custom",
     "Cycle",
     "Data",
+    "Density",
     "Exponential",
     "Factor",
     "Family",
@@ -150,17 +148,21 @@ __all__ = [
     "covariate_holds",
     "default_columns",
     "default_series",
+    "defines",
     "draw_observations",
     "draw_shocks",
     "extend",
+    "extra",
     "families_of",
     "family_groups",
     "group_data",
     "guess_signals",
     "has_leverage",
     "integral",
+    "is_exact",
     "is_traced",
     "is_valid",
+    "lacks",
     "lay_out",
     "leaves_of",
     "map_parameters",
@@ -171,6 +173,7 @@ __all__ = [
     "parameter",
     "pick",
     "random_key",
+    "reads_shocks",
     "regressors_of",
     "require_names",
     "require_set",
@@ -185,6 +188,7 @@ __all__ = [
     "stochastic_copula",
     "stochastic_duration",
     "stochastic_volatility",
+    "supplied",
     "with_ar1s",
     "words_of",
 ]

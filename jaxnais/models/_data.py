@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
@@ -16,6 +17,12 @@ from .families import SUPPORTS
 CHUNK = 256
 
 
+class Precise(eqx.Module):
+    """For each series, whether it may pin its signal down; compiled code depends on this."""
+
+    series: tuple[bool, ...] = eqx.field(static=True)
+
+
 class Data(NamedTuple):
     """Observations with a valid stand-in for each missing one. Past `length` is padding."""
 
@@ -26,6 +33,7 @@ class Data(NamedTuple):
     length: Int[Array, ""]
     # False if values that could not be checked, under a JAX transformation, were bad.
     valid: Bool[Array, ""]
+    precise: Precise
 
 
 def padded_length(length: int) -> int:
@@ -61,6 +69,7 @@ def pad(model: Model, observations: Observations, size: int | None = None) -> Da
     size = size or padded_length(length)
     y, covariate = xp.asarray(extend(y, size, np.nan)), xp.asarray(extend(covariate, size, 1.0))
     ys, seens, extras, valid = [], [], [], xp.asarray(True)
+    precise = []
     for i, (family, columns) in enumerate(zip(model._families, column_slices(model), strict=True)):
         values, given = y[:, columns], covariate[:, i]
         seen = ~xp.isnan(values).any(1)
@@ -72,6 +81,8 @@ def pad(model: Model, observations: Observations, size: int | None = None) -> Da
         if xp is jnp:
             holds = SUPPORTS[family.support].holds(values, given[:, None]) & jnp.isfinite(values)
             valid &= holds.all() & covariate_holds(family.covariate or "exposure", given).all()
+        known = None if xp is jnp else values[seen, 0] if family.columns == 1 else values[seen]
+        precise.append(len(family.signals) == 1 and family.may_be_precise(known))
         ys.append(values)
         seens.append(seen)
         extras.append(given)
@@ -82,4 +93,5 @@ def pad(model: Model, observations: Observations, size: int | None = None) -> Da
         None if X is None else extend(X, size, 0.0),
         np.asarray(length),  # type: ignore[arg-type]
         valid,
+        Precise(tuple(precise)),
     )

@@ -1,18 +1,17 @@
 """Drawing from a model."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from ..gaussian import matvec
 from ._data import column_slices
+from ._groups import family_groups, pick
 from ._layout import Layout, signal_slices
-from ._model import Model, has_leverage
+from ._model import Model
 from ._parameters import stack
-from ._terms import family_groups, pick
+from .families import Family, extra
 
 
 def draw_shocks(layout: Layout, state: Float[Array, " state"], key: PRNGKeyArray) -> Array:
@@ -21,11 +20,11 @@ def draw_shocks(layout: Layout, state: Float[Array, " state"], key: PRNGKeyArray
     shocks = jax.random.normal(key, (block.noise.shape[2],))
     for i, ratio in enumerate(block.ratios):
         known = state[np.array(ratio.states, int)]
-        shocks = shocks.at[ratio.shock].set(ratio.law._draw(jax.random.fold_in(key, i + 1), known))
+        shocks = shocks.at[ratio.shock].set(ratio.law.draw(jax.random.fold_in(key, i + 1), known))
     return shocks
 
 
-def at(array: Array, t: Any) -> Array:
+def at(array: Array, t: Int[ArrayLike, ""]) -> Array:
     """Period t of an array whose time axis may have length 1."""
     return array[0] if len(array) == 1 else array[t]
 
@@ -56,8 +55,8 @@ def draw_observations(
 ) -> Float[Array, "time column"]:
     """Draw y given every family's signals, as a layout orders them."""
 
-    def one(family: Any, key: PRNGKeyArray, theta: Array, extra: Array) -> Array:
-        drawn = family.sample(key, theta if len(theta) > 1 else theta[0], *family._extra(extra))
+    def one(family: Family, key: PRNGKeyArray, theta: Array, given: Array) -> Array:
+        drawn = family.sample(key, theta if len(theta) > 1 else theta[0], *extra(family, given))
         return jnp.asarray(drawn, float).reshape(family.columns)
 
     keys = jax.random.split(key, covariate.shape)
@@ -71,9 +70,3 @@ def draw_observations(
         columns.append(y.reshape(len(y), -1))
         order += [c for i in group for c in range(places[i].start, places[i].stop)]
     return jnp.concatenate(columns, 1)[:, np.argsort(order)]
-
-
-def state_signals(model: Model) -> np.ndarray:
-    """The rows of a layout's signals that `model._signals` names: all but leverage's shocks."""
-    pairs = zip(model._families, signal_slices(model), strict=True)
-    return np.array([i for f, s in pairs for i in range(s.start, s.stop - has_leverage(f))])

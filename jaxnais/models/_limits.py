@@ -5,6 +5,8 @@ MAX_STATES = 256
 MAX_DRAWS = 1_000_000
 MAX_NODES = 100
 MAX_SIGNALS = 3
+# Precise observations are followed back this many periods at most, in search of a disturbance.
+MAX_DELAY = 8
 # Periods x states^2, and periods x disturbances x draws: each is the size of an array.
 MAX_MOMENTS = 250_000_000
 MAX_NORMALS = 4_000_000_000

@@ -11,8 +11,9 @@ from jaxtyping import Array
 
 from ._parameters import Parameter, Parameterised, Slot, Visit, as_parameter, check, is_traced
 from ._structure import arrange, by_persistence, check_structure
+from ._suggestions import suggestion
 from .components import Component, PerSeries, Regression, Sum, as_sum
-from .families import Family
+from .families import Family, supplied
 
 
 def default_series(count: int) -> tuple[str, ...]:
@@ -39,10 +40,11 @@ class Model(Parameterised):
         *,
         series: int | Sequence[str] | None = None,
     ) -> None:
-        families = tuple(family) if isinstance(family, Sequence) else (family,)
+        listed = isinstance(family, Sequence) and not isinstance(family, str)
+        families = tuple(family) if listed else (family,)  # type: ignore[arg-type]
         for member in families or (None,):
             if not isinstance(member, Family):
-                hint = " Call it: add ()." if isinstance(member, type) else ""
+                hint = suggestion(member, Family)
                 raise TypeError(f"Expected a family such as Poisson(), but got {member!r}.{hint}")
         if series is None:
             series = len(families)
@@ -54,7 +56,11 @@ class Model(Parameterised):
         several = len(names) > 1
         self.family, self.series = (families, names) if several else (families[0], ())
         self._regressors = None
-        whole = as_sum(PerSeries(state) if isinstance(state, Sequence) else state)
+        whole = as_sum(
+            PerSeries(state)
+            if isinstance(state, Sequence) and not isinstance(state, str)
+            else state
+        )
         signals = self._signals
         if len(signals) > 1:
             whole = arrange(whole)._bind(signals, None)
@@ -130,8 +136,8 @@ class Model(Parameterised):
 
     @property
     def _signals(self) -> tuple[str, ...]:
-        """The names of the signals that the state supplies; leverage adds its shock by itself."""
-        own = [family.signals[: 1 if has_leverage(family) else None] for family in self._families]
+        """The names of the signals that the state supplies, which the shocks are not."""
+        own = [tuple(family.signals[i] for i in supplied(family)) for family in self._families]
         if not self.series:
             return own[0]
         pairs = zip(self.series, own, strict=True)
@@ -163,7 +169,7 @@ class Model(Parameterised):
 
 
 def has_leverage(family: Family) -> bool:
-    return getattr(family, "_leverage", False)
+    return bool(family.shock_signals)
 
 
 def _elements(slot: Slot) -> list[Any]:

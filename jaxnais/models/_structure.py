@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ._limits import MAX_SIGNALS
 from ._parameters import is_traced
 from .components import AR1, Component, Constant, Level, PerSeries, Sum, Trend
-from .families import SUPPORTS, Family
+from .families import SUPPORTS, Family, supplied
 
 
 def arrange(state: Sum) -> Sum:
@@ -40,6 +40,13 @@ def check_structure(families: Sequence[Family], state: Sum) -> None:
             )
         if family.support not in SUPPORTS:
             raise ValueError(f"{name}.support must be one of {list(SUPPORTS)}.")
+        own = [family.signals[i] for i in supplied(family)]
+        named = (*family.shock_signals, *family.location_signals, *family.quadratic_signals)
+        if not {*named} <= {*family.signals} or not {*family.shock_signals.values()} <= {*own}:
+            raise ValueError(
+                f"{name}'s shock_signals, location_signals and quadratic_signals must name its "
+                f"signals, {list(family.signals)}, and no shock may be another's."
+            )
         if family.covariate not in (None, "exposure", "trials"):
             raise ValueError(f"{name}.covariate must be None, 'exposure' or 'trials'.")
     _check_levels(state._leaves() if not any(p._wide for p in state.parts) else [])

@@ -8,7 +8,7 @@ import numpy as np
 from ..estimation import data_of
 from ..fitting import Fit
 from ..labels import index_of
-from ..models import GaussianCopula, StudentTCopula, families_of
+from ..models import families_of
 from ..runtime import draw, one_of
 from ..smoothing import aim, column_names, has_moments
 from . import _canvas
@@ -26,9 +26,12 @@ def _plot(fit: Fit, kind: str = "fit", ax: Any = None, **options: Any) -> Any:
 def _with_data(fit: Fit, ax: Any, level: float = 0.95, columns: Any = None) -> Any:
     """The mean of y if the signal moves it, and otherwise its volatility."""
     model, observations = fit.model, data_of(fit)
-    if isinstance(model.family, GaussianCopula | StudentTCopula):
-        smoothed = fit.smooth(function=lambda x: model.family._correlation(x)[0], pointwise=True)
-        return bands(smoothed.to_frame(level), "Smoothed correlation", ax, level, columns)
+    family, *others = families_of(model)
+    if family.natural_name and not others:
+        smoothed = fit.smooth(function=lambda x: family.natural_value(x), pointwise=True)
+        return bands(
+            smoothed.to_frame(level), f"Smoothed {family.natural_name}", ax, level, columns
+        )
     if not has_moments(model) or any(family.columns > 1 for family in families_of(model)):
         return fit.smooth().plot(ax, level=level, columns=columns)
 

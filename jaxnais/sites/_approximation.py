@@ -7,7 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..gaussian import Posterior, Sites, cholesky, information, matvec, sandwich, smooth, transpose
+from ..gaussian import (
+    Information,
+    Posterior,
+    Rows,
+    Sites,
+    cholesky,
+    information,
+    matvec,
+    sandwich,
+    smooth,
+    transpose,
+)
 from ..models import Integral, Signals, Term, apart
 
 
@@ -42,19 +53,38 @@ class Approximation(NamedTuple):
 def marginal(term: Term, posterior: Posterior) -> Marginal:
     mean = term.offset + matvec(term.loading, posterior.mean[:, None])
     cov = sandwich(term.loading, posterior.cov[:, None])
-    # A signal can be known exactly. The floor is below rounding error, and keeps roots finite.
-    floor = jax.lax.stop_gradient(1e-26 * mean**2 + 1e-40)
-    size = mean.shape[-1]
+    # A signal can be known exactly. The floor is near rounding error, and keeps roots finite.
+    floor, size = 1e-26 * mean**2 + 1e-40, mean.shape[-1]
     if size > 1:
-        floor += 1e-13 * jax.lax.stop_gradient(jnp.diagonal(cov, axis1=-2, axis2=-1))
-    return Marginal(mean, *cholesky(cov + floor[..., None] * np.eye(size)[None, None]))
+        floor += 1e-13 * jnp.diagonal(cov, axis1=-2, axis2=-1)
+    if term.delay:
+        states = jnp.diagonal(posterior.cov, axis1=1, axis2=2)[:, None]
+        floor += 1e-14 * matvec(term.loading**2, jnp.abs(states))
+    floor = jax.lax.stop_gradient(floor)[..., None] * np.eye(size)[None, None]
+    return Marginal(mean, *cholesky(cov + floor))
+
+
+def _apart(sites: Sites, term: Term) -> tuple[Information, Rows | None]:
+    """A term's sites as ordinary information, and as sharp rows where they may be sharp."""
+    if not term.delay:
+        return information(sites, term.offset, term.loading), None
+    curvature = sites.curvature[..., 0, 0]
+    pull = sites.linear[..., 0] - curvature * term.offset[..., 0]
+    weight = jnp.where(curvature > 0, curvature, 0.0)
+    rows = Rows(jnp.moveaxis(term.loading[:, :, 0], 1, 0), pull.T, weight.T)
+    if term.exact:
+        length, *_, states = term.loading.shape
+        return Information(jnp.zeros((length, states)), jnp.zeros((length, states, states))), rows
+    rest = Sites(jnp.zeros_like(sites.linear), (curvature - weight)[..., None, None])
+    return information(rest, jnp.zeros_like(term.offset), term.loading), rows
 
 
 def approximate(integral: Integral, sites: tuple[Sites, ...], parallel: bool) -> Approximation:
-    pairs = zip(sites, integral.terms, strict=True)
-    shares = [information(site, term.offset, term.loading) for site, term in pairs]
+    shares, parts = zip(*map(_apart, sites, integral.terms), strict=True)
     total = jax.tree.map(lambda first, *rest: sum(rest, first), *shares)
-    posterior = smooth(integral.system, total, parallel=parallel)
+    rows, delay = [part for part in parts if part], max(term.delay for term in integral.terms)
+    sharp = jax.tree.map(lambda *xs: jnp.concatenate(xs), *rows) if rows else None
+    posterior = smooth(integral.system, total, sharp, delay, parallel=parallel)
     return Approximation(sites, posterior, tuple(marginal(t, posterior) for t in integral.terms))
 
 

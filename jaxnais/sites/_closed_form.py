@@ -8,11 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..models import Family, Term, safe_exp
-
-
-def has_closed_form(term: Term) -> bool:
-    return isinstance(term.density, Family) and term.density._defines("_exponential")
+from ..models import Density, Term, safe_exp
 
 
 def exact_coefficients(
@@ -23,13 +19,12 @@ def exact_coefficients(
 ) -> list[Array]:
     """What `density_coefficients` tends to as the nodes grow."""
 
-    def point(family: Family, prepared: Array, mean: Array, sd: Array) -> list[Array]:
-        form = family._exponential(prepared)
-        assert form is not None
+    def point(density: Density, prepared: Array, mean: Array, sd: Array) -> list[Array]:
+        form = density.exponential_form(prepared)
         shift = form.rate * sd**2 / 2
         curved = form.weight * safe_exp(form.rate * (mean + shift - form.centre))
         low = {
-            0: family._log_density(prepared, mean + shift) - form.slope * shift,
+            0: density.log_density(prepared, mean + shift) - form.slope * shift,
             1: sd * (form.slope - form.rate * curved),
         }
         return [low[k] if k in low else -curved * (form.rate * sd) ** k for k in orders]

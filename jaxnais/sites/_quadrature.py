@@ -3,15 +3,16 @@
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..models import Term
-from ._closed_form import exact_coefficients, has_closed_form
+from ..models import Term, Values
+from ._closed_form import exact_coefficients
 
 # The share of `nodes` that each axis gets, by the number of axes that need a full rule.
 _SHARE = (1.0, 1.0, 0.6, 0.4)
@@ -37,12 +38,12 @@ def grid_for(term: Term, nodes: int) -> Grid:
 
     A lone signal always gets the full rule, which its higher Hermite orders rely on.
     """
-    easy = len(term.density._quadratic) if len(term.order) > 1 else 0
+    easy = len(term.density.quadratic) if len(term.order) > 1 else 0
     hard = len(term.order) - easy
     return product_grid((max(5, round(nodes * _SHARE[hard])),) * hard + (3,) * easy)
 
 
-def hermite(degree: int, z: Any) -> Any:
+def hermite(degree: int, z: Values) -> Values:
     """The probabilists' Hermite polynomial, for degree 1 and up."""
     before, current = 1.0, z
     for k in range(1, degree):
@@ -50,7 +51,7 @@ def hermite(degree: int, z: Any) -> Any:
     return current
 
 
-def hermite_product(index: tuple[int, ...], z: Any) -> Any:
+def hermite_product(index: tuple[int, ...], z: Values | Sequence[Array]) -> Values:
     """One element of the Hermite tensor: index (0, 0, 1) gives He2(z[0]) He1(z[1])."""
     factors = [hermite(index.count(i), z[i]) for i in sorted(set(index))]
     return math.prod(factors[1:], start=factors[0]) if factors else np.ones_like(z[0])
@@ -116,7 +117,7 @@ def density_coefficients(
 
     Its derivative sums over the nodes once, so that an adjoint iteration never visits them.
     """
-    if closed_form and has_closed_form(term):
+    if closed_form and term.density.has_exponential_form:
         return exact_coefficients(term, mean, root, orders)
     basis = _basis(grid, orders)
     signals = len(grid.points)

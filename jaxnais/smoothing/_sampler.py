@@ -13,16 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..gaussian import advance, matmul
-from ..importance import (
-    BLOCK,
-    NO_APPROXIMATION,
-    Options,
-    choose_window,
-    fit_sites,
-    is_exact,
-    memory,
-    sampler,
-)
+from ..importance import BLOCK, NO_APPROXIMATION, Options, choose_window, fit_sites, memory, sampler
 from ..models import (
     CHUNK,
     Data,
@@ -35,6 +26,7 @@ from ..models import (
     families_of,
     has_leverage,
     integral,
+    is_exact,
     lay_out,
     pad,
 )

@@ -22,8 +22,8 @@ from jaxnais.importance._variance import ORDERS, memory, variance
 from jaxnais.importance._windows import BLOCK, trailing
 from jaxnais.inputs._observe import observe
 from jaxnais.models._data import pad
+from jaxnais.models._integral import integral
 from jaxnais.models._keys import as_key
-from jaxnais.models._terms import integral
 from jaxnais.runtime._compile import compiled
 
 

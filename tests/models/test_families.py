@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from jaxnais.models import families as fam
-from jaxnais.models.families._base import SUPPORTS
+from jaxnais.models.families._base import extra
+from jaxnais.models.families._supports import SUPPORTS
 
 DRAWS = 4000
 
@@ -90,7 +91,7 @@ def simulated(name):
     family, _, covariate = BY_NAME[name]
     count = len(family.signals)
     theta = np.random.default_rng(1).normal(0.3, 1.3, (DRAWS, count) if count > 1 else DRAWS)
-    draw = jax.vmap(lambda key, theta: family.sample(key, theta, *family._extra(covariate)))
+    draw = jax.vmap(lambda key, theta: family.sample(key, theta, *extra(family, covariate)))
     return np.asarray(jax.jit(draw)(jax.random.split(jax.random.key(2), DRAWS), theta)), theta
 
 
@@ -99,7 +100,7 @@ def compiled(name):
     """One program a family, since compiling is the cost of these tests."""
 
     def density(family, y, theta, covariate):
-        return family.log_prob(y, theta, *family._extra(covariate))
+        return family.log_prob(y, theta, *extra(family, covariate))
 
     def everything(family, y, theta, covariate):
         value, (score, slope) = jax.value_and_grad(density, (0, 2))(family, y, theta, covariate)
@@ -108,8 +109,8 @@ def compiled(name):
             "score": jax.tree.leaves(score),
             "slope": slope,
             "curvature": jax.hessian(density, 2)(family, y, theta, covariate),
-            "cdf": family.cdf(y, theta, *family._extra(covariate)),
-            "moments": family.moments(theta, *family._extra(covariate)),
+            "cdf": family.cdf(y, theta, *extra(family, covariate)),
+            "moments": family.moments(theta, *extra(family, covariate)),
         }
 
     return jax.jit(jax.vmap(everything, (None, 0, 0, None)))
@@ -124,7 +125,9 @@ def evaluate(family, y, theta, covariate=1.0):
 
 
 def test_every_exported_family_is_covered():
-    assert set(BY_NAME) == set(fam.__all__) - {"Family"}
+    assert set(BY_NAME) == {
+        n for n in fam.__all__ if isinstance(getattr(fam, n), type(fam.Family))
+    } - {"Family"}
 
 
 @every_family
@@ -171,7 +174,7 @@ def test_derivatives_equal_finite_differences(name):
         assert_allclose(slope[:, i], (up["value"] - down["value"]) / (2 * h), 1e-6, 1e-6)
         difference = (up["slope"] - down["slope"]).reshape(DRAWS, count) / (2 * h)
         assert_allclose(curvature[:, i], difference, 1e-6, 1e-6)
-        if i in family._quadratic:
+        if family.signals[i] in family.quadratic_signals:
             assert_allclose(up["curvature"].reshape(curvature.shape)[:, i, i], curvature[:, i, i])
     leaves, structure = jax.tree.flatten(family)
     for score, step in zip(results["score"], h * np.eye(len(leaves)), strict=True):
@@ -324,7 +327,7 @@ def test_a_gaussian_without_noise_has_a_step_for_its_cdf():
 def test_guesses_are_finite_and_follow_the_signal(name):
     family, _, covariate = BY_NAME[name]
     y, theta = simulated(name)
-    guess = jax.jit(jax.tree.map(lambda _: None, family)._guess)
+    guess = jax.jit(jax.tree.map(lambda _: None, family).guess_signals)
     observed, covariates = np.arange(DRAWS) % 7 > 0, np.full(DRAWS, covariate)
     values = np.asarray(guess(y, observed, covariates))
     assert values.shape == theta.shape
@@ -338,14 +341,14 @@ def test_guesses_are_finite_and_follow_the_signal(name):
 
     if family.support in ("real", "positive"):
         expected = values.reshape(DRAWS, -1).copy()
-        if family._location:
+        if family.location_signals:
             expected[:, 0] *= 100
             expected[:, 1:] += np.log(100**2)
         else:
             expected[:, 0] += np.log(100**2 if family.support == "real" else 100)
         assert_allclose(guess(100 * y, observed, covariates), expected.squeeze(), atol=1e-10)
-        for field, start in family._start(y).items():
-            assert_allclose(family._start(100 * y)[field], 100 * start)
+        for field, start in family.guess_parameters(y).items():
+            assert_allclose(family.guess_parameters(100 * y)[field], 100 * start)
 
 
 def test_the_links_agree_at_the_same_correlation():

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._parameters import Parameterised, Visit
+from .._suggestions import suggestion
 from ._block import Block, Context
 from ._matrices import Matrices, to_block
 
@@ -117,6 +118,6 @@ class Sum(Component):
 
 def as_sum(component: Any) -> Sum:
     if not isinstance(component, Component):
-        hint = " Call it: add ()." if isinstance(component, type) else ""
+        hint = suggestion(component, Component)
         raise TypeError(f"Expected a component such as AR1(), but got {component!r}.{hint}")
     return component if isinstance(component, Sum) else Sum((component,))

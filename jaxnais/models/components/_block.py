@@ -1,7 +1,7 @@
 """A component's share of the system matrices, and ways of joining such shares."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,6 +9,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ...gaussian import System
+from .._densities import ShockLaw
+
+Entries: TypeAlias = ArrayLike | Sequence[Sequence[float]]
 
 
 class Context(NamedTuple):
@@ -20,13 +23,9 @@ class Context(NamedTuple):
 
 
 class Ratio(eqx.Module):
-    """A site holding the ratio of a disturbance's true density to its standard normal stand-in.
+    """The true law of one disturbance, given the listed states."""
 
-    `law` has `_log_density(None, theta)` for the log ratio and `_draw(key, theta)` for the true
-    disturbance. theta holds the listed states and, last, the disturbance.
-    """
-
-    law: Any
+    law: ShockLaw
     states: tuple[int, ...] = eqx.field(static=True)
     shock: int = eqx.field(static=True)
 
@@ -44,6 +43,8 @@ class Block(eqx.Module):
     diffuse: tuple[bool, ...] = eqx.field(static=True)
     states: tuple[str, ...] = eqx.field(static=True)
     ratios: tuple[Ratio, ...] = ()
+    # The most periods that a disturbance may take to reach a signal.
+    delay: int = eqx.field(default=1, static=True)
 
     @property
     def system(self) -> System:
@@ -53,9 +54,9 @@ class Block(eqx.Module):
 
 def fixed_block(
     loading: ArrayLike | Sequence[float],
-    transition: Any,
-    noise: Any,
-    root: Any = None,
+    transition: Entries,
+    noise: Entries,
+    root: Array | None = None,
     states: Sequence[str] | None = None,
 ) -> Block:
     """A block for one signal that is the same in every period. Without `root`, it is diffuse."""
@@ -125,6 +126,7 @@ def add(blocks: dict[str, Block]) -> Block:
         sum((b.diffuse for b in parts), ()),
         tuple(".".join(filter(None, (name, s))) for name, b in blocks.items() for s in b.states),
         tuple(ratios),
+        max(b.delay for b in parts),
     )
 
 
@@ -155,4 +157,5 @@ def unstack(stacked: Block, labels: Sequence[str]) -> Block:
         diagonal(stacked.root[:, None])[0],
         stacked.diffuse * count,
         tuple(".".join(filter(None, (s, label))) for label in labels for s in stacked.states),
+        delay=stacked.delay,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ...gaussian import matmul, semidefinite_root
+from .._limits import MAX_DELAY
 from .._parameters import as_parameter, is_traced
 from ._block import Block, numbered
 
@@ -128,4 +129,5 @@ def to_block(matrices: Matrices, length: int) -> Block:
         known + np.diag(diffuse * 1.0),
         tuple(diffuse.tolist()),
         numbered(states),
+        delay=1 if matrices.R is None and matrices.Q is None else min(states, MAX_DELAY),
     )

@@ -6,29 +6,31 @@ density of its disturbance to the stand-in's (Durbin and Koopman, equation 11.13
 
 import dataclasses
 import math
-from typing import Any, ClassVar, Self
+from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from .._densities import ShockLaw
 from .._parameters import Parameter, Visit, parameter
 from ..families import StudentT
 from ._base import Clues, Component, Sum
 from ._block import Block, Context, Ratio, fixed_block
 
 
-class _StudentShock(eqx.Module):
+class _StudentShock(ShockLaw):
     density: StudentT
 
-    _quadratic: ClassVar[tuple[int, ...]] = ()
-    _heavy: ClassVar[bool] = True
+    @property
+    def heavy(self) -> bool:
+        return True
 
-    def _log_density(self, prepared: None, theta: Float[Array, ""]) -> Array:
+    def log_density(self, prepared: None, theta: Float[Array, ""]) -> Array:
         return self.density.log_prob(jnp.zeros(()), theta) + (theta**2 + math.log(2 * math.pi)) / 2
 
-    def _draw(self, key: PRNGKeyArray, states: Float[Array, " 0"]) -> Array:
+    def draw(self, key: PRNGKeyArray, states: Float[Array, " 0"]) -> Array:
         return self.density.sample(key, jnp.zeros(()))
 
 
@@ -66,22 +68,24 @@ class HeavyTailed(Component):
         return dataclasses.replace(block, ratios=ratios)
 
 
-class _NonlinearShock(eqx.Module):
+class _NonlinearShock(ShockLaw):
     """The step of a random walk stand-in, in units of sigma, under the true transition."""
 
     component: "Nonlinear"
 
-    _quadratic: ClassVar[tuple[int, ...]] = (1,)
+    @property
+    def quadratic(self) -> tuple[int, ...]:
+        return (1,)
 
-    def _drift(self, state: Float[Array, ""]) -> Array:
+    def drift(self, state: Float[Array, ""]) -> Array:
         return (self.component.transition(state) - state) / self.component.sigma
 
-    def _log_density(self, prepared: None, theta: Float[Array, " 2"]) -> Array:
-        drift = self._drift(theta[0])
+    def log_density(self, prepared: None, theta: Float[Array, " 2"]) -> Array:
+        drift = self.drift(theta[0])
         return drift * (theta[1] - drift / 2)
 
-    def _draw(self, key: PRNGKeyArray, states: Float[Array, " 1"]) -> Array:
-        return self._drift(states[0]) + jax.random.normal(key)
+    def draw(self, key: PRNGKeyArray, states: Float[Array, " 1"]) -> Array:
+        return self.drift(states[0]) + jax.random.normal(key)
 
 
 class Nonlinear(Component):
@@ -109,5 +113,5 @@ class Nonlinear(Component):
         ratio = Ratio(_NonlinearShock(self), (0,), 0)
         return dataclasses.replace(walk, mean=jnp.full(1, self.initial_mean), ratios=(ratio,))
 
-    def _start(self, clues: Clues) -> dict[str, Any]:
+    def _start(self, clues: Clues) -> dict[str, ArrayLike]:
         return {"sigma": clues.sd * math.sqrt(1 - clues.persistence**2)}

@@ -1,5 +1,6 @@
 """Constants, trends and seasonal patterns."""
 
+import dataclasses
 import numbers
 from typing import Any
 
@@ -46,7 +47,8 @@ class Trend(Component):
 
     def _block(self, context: Context) -> Block:
         noise = jnp.diag(jnp.stack([self.level_sigma, self.slope_sigma]))
-        return fixed_block([1.0, 0.0], [[1, 1], [0, 1]], noise, states=("level", "slope"))
+        block = fixed_block([1.0, 0.0], [[1, 1], [0, 1]], noise, states=("level", "slope"))
+        return dataclasses.replace(block, delay=2)
 
 
 def _harmonics(value: Any) -> tuple[int, ...] | None:

@@ -1,17 +1,20 @@
 """Families: the density of an observation given its signal."""
 
-from ._base import SUPPORTS, Family
+from ._base import ExponentialForm, Family, Scalar, extra, lacks
 from ._copulas import GaussianCopula, StudentTCopula
 from ._counts import Binomial, NegativeBinomial, Poisson
 from ._durations import Exponential, Gamma, Weibull
 from ._leverage import GaussianLeverage, StudentTLeverage
 from ._location import Gaussian, GaussianMeanVariance, StudentT
+from ._offers import defines, offers, supplied
 from ._skellam import Skellam, SkellamIntensities
+from ._supports import SUPPORTS
 from ._volatility import GaussianVolatility, StudentTVolatility
 
 __all__ = [
     "Binomial",
     "Exponential",
+    "ExponentialForm",
     "Family",
     "Gamma",
     "Gaussian",
@@ -22,6 +25,7 @@ __all__ = [
     "NegativeBinomial",
     "Poisson",
     "SUPPORTS",
+    "Scalar",
     "Skellam",
     "SkellamIntensities",
     "StudentT",
@@ -29,4 +33,9 @@ __all__ = [
     "StudentTLeverage",
     "StudentTVolatility",
     "Weibull",
+    "defines",
+    "extra",
+    "lacks",
+    "offers",
+    "supplied",
 ]

@@ -1,153 +1,203 @@
-"""What a family of observation densities provides."""
+"""The one protocol for families, built-in or a user's."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, PyTree
 
 from .._parameters import Parameterised
 
-Scalar = Float[Array, ""]
-
-
-class Support(NamedTuple):
-    """The values that a family can produce.
-
-    `holds(y, covariate)` is elementwise, and uses operators only, so that it takes NumPy and JAX
-    arrays alike. `expected` and `remedy` complete the error message.
-    """
-
-    holds: Callable[[Any, Any], Any]
-    expected: str
-    remedy: str
-    discrete: bool = False
-
-
-SUPPORTS = {
-    "real": Support(lambda y, _: y == y, "a real number", ""),
-    "positive": Support(
-        lambda y, _: y > 0,
-        "above 0",
-        "Merge simultaneous events, or mark the value as missing with NaN.",
-    ),
-    "unit": Support(
-        lambda y, _: (y > 0) & (y < 1),
-        "strictly between 0 and 1",
-        "Use jaxnais.copula_values to turn raw series into such values.",
-    ),
-    "integer": Support(
-        lambda y, _: y % 1 == 0,
-        "a whole number",
-        "Divide price changes by the tick size and round them.",
-        discrete=True,
-    ),
-    "count": Support(
-        lambda y, _: (y >= 0) & (y % 1 == 0),
-        "a whole number, 0 or more",
-        "Pass raw counts, with exposure= for rates, and mark unknown ones with NaN.",
-        discrete=True,
-    ),
-    "successes": Support(
-        lambda y, trials: (y >= 0) & (y % 1 == 0) & (y <= trials),
-        "a whole number between 0 and the number of trials",
-        "Pass counts of successes, not proportions, and give trials= (the default is 1).",
-        discrete=True,
-    ),
-}
+Scalar: TypeAlias = Float[Array, ""]
+Observed: TypeAlias = Float[np.ndarray, "observed *column"]
 
 
 class ExponentialForm(NamedTuple):
     """A log density that is a constant + slope theta - weight exp(rate (theta - centre))."""
 
-    slope: Any
-    weight: Any
-    rate: Any
-    centre: Any
+    slope: ArrayLike
+    weight: ArrayLike
+    rate: ArrayLike
+    centre: ArrayLike
 
 
 class Family(Parameterised):
     """The density of one observation given its signal.
 
     A subclass declares its parameters with `jaxnais.parameter` and defines `log_prob`. Every method
-    sees a single time point, and must be written in JAX. `sample`, `moments` and `cdf` are
-    optional, and unlock simulation, forecasts and residuals.
+    that takes `theta` sees a single period, and must be written in JAX. `sample`, `moments` and
+    `cdf` are optional, and unlock simulation, forecasts and residuals. The other methods and
+    attributes are hints and fast paths; `jaxnais.check_family` tests that all of them agree.
 
-    Class attributes:
+    A subclass may replace an inherited `log_prob`. The fast paths that it inherits are then unused.
+
+    Attributes:
         support: "real", "positive", "unit", "integer", "count" or "successes".
-        signals: the signals' names. With more than one, `theta` is a vector.
-        columns: the width of one observation. With more than one, `y` is a vector.
+        signals: The names of what the density reads. With more than one, `theta` is a vector.
+        shock_signals: Those of `signals` that are no part of the state: each maps to the signal
+            whose next standardised shock it is, as in {"shock": "signal"} for leverage.
+        columns: The width of one observation. With more than one, `y` is a vector.
         covariate: "exposure" or "trials", if the methods take that as a last argument.
+        location_signals: The signals that are in the units of y, and so scale with the data.
+        quadratic_signals: The signals in which `log_prob` is quadratic, which need fewer nodes.
+        allows_outliers: True if an observation may lie far from its signal, as under t noise.
+        natural_name: What `natural_value` gives, if a plot should show that.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> import jaxnais as jn
+        >>> class Rayleigh(jn.Family):
+        ...     support = "positive"
+        ...
+        ...     def log_prob(self, y, theta):
+        ...         return jnp.log(y) - theta - y**2 * jnp.exp(-theta) / 2
+        >>> list(jn.Model(Rayleigh(), jn.Constant() + jn.AR1()).params)
+        ['constant', 'ar1.phi', 'ar1.sigma']
     """
 
     support: ClassVar[str] = "real"
     signals: ClassVar[tuple[str, ...]] = ("signal",)
+    shock_signals: ClassVar[Mapping[str, str]] = {}
     columns: ClassVar[int] = 1
     covariate: ClassVar[str | None] = None
+    location_signals: ClassVar[tuple[str, ...]] = ()
+    quadratic_signals: ClassVar[tuple[str, ...]] = ()
+    allows_outliers: ClassVar[bool] = False
+    natural_name: ClassVar[str | None] = None
 
-    # True if the first signal is in the units of y, so that it scales with the data.
-    _location: ClassVar[bool] = False
-    # Signals in which log_prob is quadratic need only three quadrature nodes.
-    _quadratic: ClassVar[tuple[int, ...]] = ()
+    def log_prob(self, y: Array, theta: Array, *covariate: ArrayLike, **named: ArrayLike) -> Scalar:
+        """The log density, with all its constants.
 
-    def log_prob(self, y: Array, theta: Array, *covariate: Any) -> Scalar:
-        """log p(y | theta), with all its constants."""
-        raise self._lacks("log_prob(y, theta)", "a likelihood")
+        Args:
+            y: One observation.
+            theta: Its signal, or a vector of its signals.
+            *covariate: Its exposure or trials, if the family declares one; it may be named.
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *covariate: Any) -> Array:
-        """One draw of y, as a float."""
-        raise self._lacks("sample(key, theta)", "simulation and forecasts")
+        Returns:
+            log p(y | theta).
+        """
+        (given,) = (*covariate, *named.values()) or (1.0,)
+        prepared = self.prepare_observation(jnp.asarray(y, float), jnp.asarray(given, float))
+        return self.prepared_log_prob(prepared, jnp.asarray(theta, float))
 
-    def moments(self, theta: Array, *covariate: Any) -> tuple[Array, Array]:
-        """The mean and the variance of y."""
-        raise self._lacks("moments(theta)", "the moments of observations")
+    def sample(self, key: PRNGKeyArray, theta: Array, *covariate: ArrayLike) -> Array:
+        """Draw one observation.
 
-    def cdf(self, y: Array, theta: Array, *covariate: Any) -> Array:
-        """P(Y <= y | theta). For a vector y, each element given those before it."""
-        raise self._lacks("cdf(y, theta)", "residuals")
+        Args:
+            key: A JAX key.
+            theta, *covariate: As in `log_prob`.
 
-    def _lacks(self, method: str, purpose: str) -> NotImplementedError:
-        return NotImplementedError(f"Define {type(self).__name__}.{method} to get {purpose}.")
+        Returns:
+            y, as a float.
+        """
+        raise lacks(self, "sample(key, theta)", "simulation and forecasts")
 
-    def _defines(self, method: str) -> bool:
-        return getattr(type(self), method) is not getattr(Family, method)
+    def moments(self, theta: Array, *covariate: ArrayLike) -> tuple[Array, Array]:
+        """The first two moments of an observation.
 
-    def _extra(self, covariate: Any) -> tuple[Any, ...]:
-        return (covariate,) if self.covariate else ()
+        Args:
+            theta, *covariate: As in `log_prob`.
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
-        """The part of the density that is free of theta, which is worked out only once."""
+        Returns:
+            The mean and the variance of y.
+        """
+        raise lacks(self, "moments(theta)", "the moments of observations")
+
+    def cdf(self, y: Array, theta: Array, *covariate: ArrayLike) -> Array:
+        """The distribution function.
+
+        Args:
+            y, theta, *covariate: As in `log_prob`.
+
+        Returns:
+            P(Y <= y | theta). For a vector y, that of each element given those before it.
+        """
+        raise lacks(self, "cdf(y, theta)", "residuals")
+
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
+        """Fast path: work out once whatever in the density is free of theta.
+
+        Args:
+            y: One observation.
+            covariate: Its exposure or trials, or 1.
+
+        Returns:
+            Any arrays, which `prepared_log_prob` is given.
+        """
         return y, covariate
 
-    def _log_density(self, prepared: Any, theta: Any) -> Scalar:
-        """Several signals may arrive as a tuple."""
-        y, covariate = prepared
-        return self.log_prob(y, jnp.asarray(theta), *self._extra(covariate))
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
+        """Fast path: the log density, to define in place of `log_prob`.
 
-    def _exponential(self, prepared: Any) -> ExponentialForm | None:
-        """The density's form, if it is one whose Gaussian expectations need no quadrature."""
-        return None
+        Args:
+            prepared: What `prepare_observation` returned.
+            theta: The signal. Several may come as a tuple, so index them.
 
-    def _guess(
+        Returns:
+            log p(y | theta).
+        """
+        raise lacks(self, "log_prob(y, theta)", "a likelihood")
+
+    def exponential_form(self, prepared: PyTree) -> tuple[ArrayLike, ...]:
+        """Fast path: a form of the density whose Gaussian expectations need no quadrature.
+
+        Args:
+            prepared: What `prepare_observation` returned.
+
+        Returns:
+            (slope, weight, rate, centre), where the log density is a constant
+            + slope theta - weight exp(rate (theta - centre)).
+        """
+        raise lacks(self, "exponential_form(prepared)", "a closed form")
+
+    def gaussian_noise(self) -> Scalar:
+        """Fast path: say that y is the signal plus normal noise, which needs no simulation.
+
+        Returns:
+            The standard deviation of the noise. It may be 0.
+        """
+        raise lacks(self, "gaussian_noise()", "an exact likelihood")
+
+    def may_be_precise(self, y: Observed | None) -> bool:
+        """Whether one observation may pin its signal down far more tightly than the state does.
+
+        Such a family takes a slower path that keeps its digits. It needs a single signal.
+
+        Args:
+            y: The observations, or None if they are traced.
+
+        Returns:
+            False, unless a subclass says otherwise.
+        """
+        return False
+
+    def guess_signals(
         self,
         y: Float[Array, "time *column"],
         observed: Bool[Array, " time"],
         covariate: Float[Array, " time"],
     ) -> Float[Array, "time *signal"]:
-        """A rough, finite signal for every period, where the iterations start.
+        """A rough signal for every period, where the iterations start. Write it in JAX.
 
-        It may not use the family's parameters if they can be unset, except through the density.
-        Missing y have been replaced by valid values. The default searches a wide grid for the best
-        constant, one signal at a time.
+        The default searches a wide grid for the best constant, one signal at a time.
+
+        Args:
+            y: The whole series, with a valid value in the place of each missing one.
+            observed: Which values are real.
+            covariate: The exposures or trials, or ones.
+
+        Returns:
+            Finite signals, a row a period.
         """
-        prepared = jax.vmap(self._prepare)(y, covariate)
         count = len(self.signals)
 
+        def one(y: Array, covariate: Scalar, theta: Array) -> Scalar:
+            return self.log_prob(y, theta if count > 1 else theta[0], *extra(self, covariate))
+
         def total(theta: Array) -> Scalar:
-            signal = theta if count > 1 else theta[0]
-            terms = jax.vmap(self._log_density, (0, None))(prepared, signal)
+            terms = jax.vmap(one, (0, 0, None))(y, covariate, theta)
             value = jnp.where(observed, terms, 0.0).sum()
             return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
@@ -160,31 +210,64 @@ class Family(Parameterised):
             theta if count > 1 else theta[0], y.shape[:1] + (count,) * (count > 1)
         )
 
-    def _start(self, y: Float[np.ndarray, "observed *column"]) -> dict[str, float]:
-        """Starting values, by field, where the data suggest better than the declared ones."""
+    def guess_parameters(self, y: Observed) -> dict[str, float]:
+        """Starting values, where the data suggest better than the declared ones.
+
+        Args:
+            y: The observations that are not missing, in NumPy.
+
+        Returns:
+            Values by the name of their field.
+        """
         return {}
+
+    def data_doubt(self, y: Observed) -> str | None:
+        """Look for data that are valid, but probably not what was meant.
+
+        Args:
+            y: The observations that are not missing, in NumPy.
+
+        Returns:
+            The rest of a warning that begins with the series' name, or None.
+        """
+        return None
+
+    def natural_value(self, theta: Array) -> Scalar:
+        """The signal on the scale that `natural_name` names.
+
+        Args:
+            theta: One period's signal.
+
+        Returns:
+            A number, such as a copula's correlation.
+        """
+        return theta
+
+    def _defines(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Family, method)
+
+    def _extra(self, covariate: ArrayLike) -> tuple[ArrayLike, ...]:
+        return extra(self, covariate)
+
+    def _start(self, y: Observed) -> dict[str, float]:
+        return self.guess_parameters(y)
+
+    @property
+    def _location(self) -> bool:
+        return bool(self.location_signals)
 
 
 _SIZES = 4.0 ** np.arange(-4, 16)
 _STEPS = np.concatenate([[0.0], _SIZES, -_SIZES])
 
 
-class Prepared(Family):
-    """A family that defines `_prepare` and `_log_density`, and gets `log_prob` from them."""
+def lacks(family: Family, method: str, purpose: str) -> NotImplementedError:
+    return NotImplementedError(f"Define {type(family).__name__}.{method} to get {purpose}.")
 
-    def __check_init__(self) -> None:
-        # Likelihoods never call such a family's log_prob, so a new one would be ignored.
-        if type(self).log_prob is not Prepared.log_prob:
-            raise TypeError(
-                f"{type(self).__name__} replaces the log_prob of a built-in family. Subclass "
-                "jaxnais.Family instead; your log_prob may call a built-in family's."
-            )
 
-    def log_prob(self, y: Array, theta: Array, *covariate: Any, **named: Any) -> Array:
-        """log p(y | theta), with all its constants."""
-        (given,) = (*covariate, *named.values()) or (1.0,)
-        prepared = self._prepare(jnp.asarray(y, float), jnp.asarray(given, float))
-        return self._log_density(prepared, jnp.asarray(theta, float))
+def extra(family: Family, covariate: ArrayLike) -> tuple[ArrayLike, ...]:
+    """The last argument of a family's methods, if it takes one."""
+    return (covariate,) if family.covariate else ()
 
 
 def observed_mean(values: Float[Array, " time"], observed: Bool[Array, " time"]) -> Scalar:

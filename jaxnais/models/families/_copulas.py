@@ -1,16 +1,16 @@
 """Pairs of uniform values whose correlation is driven by the signal."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtr, ndtri
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, PyTree
 
 from .._parameters import Parameter, parameter
 from .._special import LOG_2PI, capped, t_cdf, t_log_peak, t_pair, t_quantile
-from ._base import Prepared, Scalar, observed_mean
+from ._base import Family, Scalar, observed_mean
 
 Pair = Float[Array, " 2"]
 
@@ -27,11 +27,12 @@ def _inside(u: Pair) -> Pair:
     return jnp.clip(u, jnp.finfo(float).tiny, 1 - jnp.finfo(float).epsneg)
 
 
-class _Copula(Prepared):
+class _Copula(Family):
     """An elliptical copula, written in the odds (1 + rho) / (1 - rho): rho itself rounds to 1."""
 
     support = "unit"
     columns = 2
+    natural_name = "correlation"
 
     if TYPE_CHECKING:  # The subclasses declare this, after their parameters.
 
@@ -61,14 +62,17 @@ class _Copula(Prepared):
         odds, _ = self._odds(theta)
         return (odds - 1) / (odds + 1), 2 * jnp.sqrt(odds) / (odds + 1)
 
+    def natural_value(self, theta: Array) -> Scalar:
+        return self._correlation(theta)[0]
+
     def _correlate(self, x: Pair, theta: Array) -> Pair:
         rho, rest = self._correlation(theta)
         return jnp.stack([x[0], rho * x[0] + rest * x[1]])
 
-    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+    def moments(self, theta: Array, *_: ArrayLike) -> tuple[Array, Array]:
         return jnp.full(2, 1 / 2), jnp.full(2, 1 / 12)
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         # The odds are the ratio of the two axes' variances. One pair says little, so shrink hard.
         along, across = (a + observed_mean(a, observed) + 1e-4 for a in _axes(ndtri(y).T))
         if self.link == "logistic":
@@ -81,18 +85,18 @@ class GaussianCopula(_Copula):
 
     link: str = eqx.field(default="tanh", static=True)
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         return _axes(ndtri(y))
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         along, across = prepared
         form, log_height, excess = self._ellipse(along, across, theta)
         return log_height - form / 2 + along + across - excess
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return _inside(ndtr(self._correlate(jax.random.normal(key, (2,)), theta)))
 
-    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, *_: ArrayLike) -> Array:
         y = jnp.asarray(y, float)
         x, (rho, rest) = ndtri(y), self._correlation(theta)
         return jnp.stack([y[0], ndtr((x[1] - rho * x[0]) / rest)])
@@ -104,22 +108,22 @@ class StudentTCopula(_Copula):
     nu: Parameter = parameter(lower=1.0, start=8.0)
     link: str = eqx.field(default="tanh", static=True)
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         x = t_quantile(y, self.nu) / jnp.sqrt(self.nu)
         margins = 2 * t_log_peak(self.nu) - (self.nu + 1) / 2 * jnp.log1p(x**2).sum()
         return *_axes(x), -LOG_2PI - margins
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         along, across, constant = prepared
         form, log_height, excess = self._ellipse(along, across, theta)
         return (
             constant + log_height - ((self.nu + 2) * jnp.log1p(form) + (self.nu + 1) * excess) / 2
         )
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return _inside(t_cdf(self._correlate(t_pair(key, self.nu), theta), self.nu))
 
-    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, *_: ArrayLike) -> Array:
         y = jnp.asarray(y, float)
         x, (rho, rest) = t_quantile(y, self.nu), self._correlation(theta)
         scale = rest * jnp.sqrt((self.nu + x[0] ** 2) / (self.nu + 1))

@@ -1,10 +1,8 @@
 """Counts of events and of successes."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, PRNGKeyArray, PyTree
 
 from .._parameters import Parameter, parameter
 from .._special import (
@@ -15,7 +13,7 @@ from .._special import (
     gamma_tails,
     poisson_draw,
 )
-from ._base import ExponentialForm, Prepared, Scalar
+from ._base import ExponentialForm, Family, Observed, Scalar
 
 
 def _log_exposure(exposure: ArrayLike) -> Array:
@@ -32,39 +30,49 @@ def _next_count(y: Array) -> Array:
     return jnp.maximum(jnp.floor(y), 0.0) + 1.0
 
 
-class Poisson(Prepared):
+class _Count(Family):
+    def may_be_precise(self, y: Observed | None) -> bool:
+        # A count is its own curvature, and sums lose no digit that matters up to this one.
+        return y is None or bool((y > 1e4).any())
+
+
+class Poisson(_Count):
     """A Poisson count with mean exposure * exp(theta)."""
 
     support = "count"
     covariate = "exposure"
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         terms = PoissonTerms.of(y)
         return terms._replace(centre=terms.centre - _log_exposure(covariate))
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         return prepared(theta)
 
-    def _exponential(self, prepared: Any) -> ExponentialForm:
+    def exponential_form(self, prepared: PyTree) -> ExponentialForm:
         return ExponentialForm(prepared.events, prepared.reference, 1.0, prepared.centre)
 
-    def sample(self, key: PRNGKeyArray, theta: Array, exposure: Any = 1.0, *_: Any) -> Array:
+    def sample(
+        self, key: PRNGKeyArray, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike
+    ) -> Array:
         return poisson_draw(key, exposure * jnp.exp(theta))
 
-    def moments(self, theta: Array, exposure: Any = 1.0, *_: Any) -> tuple[Array, Array]:
+    def moments(
+        self, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike
+    ) -> tuple[Array, Array]:
         mean = exposure * jnp.exp(theta)
         return mean, mean
 
-    def cdf(self, y: Array, theta: Array, exposure: Any = 1.0, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike) -> Array:
         shape = _next_count(y)
         tails = gamma_tails(shape, theta + _log_exposure(exposure) - jnp.log(shape))
         return jnp.where(y < 0, 0.0, tails[1])
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         return _log_rate_guess(y, covariate)
 
 
-class NegativeBinomial(Prepared):
+class NegativeBinomial(_Count):
     """A count with mean m = exposure * exp(theta) and variance m + m^2 / size."""
 
     size: Parameter = parameter(lower=0.0, start=10.0)
@@ -72,55 +80,61 @@ class NegativeBinomial(Prepared):
     support = "count"
     covariate = "exposure"
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         terms = LogitTerms.negative_binomial(y, self.size)
         return terms._replace(centre=terms.centre - _log_exposure(covariate))
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         return prepared(theta)
 
-    def sample(self, key: PRNGKeyArray, theta: Array, exposure: Any = 1.0, *_: Any) -> Array:
+    def sample(
+        self, key: PRNGKeyArray, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike
+    ) -> Array:
         mixing_key, count_key = jax.random.split(key)
         mixing = jax.random.gamma(mixing_key, self.size) / self.size
         return poisson_draw(count_key, exposure * jnp.exp(theta) * mixing)
 
-    def moments(self, theta: Array, exposure: Any = 1.0, *_: Any) -> tuple[Array, Array]:
+    def moments(
+        self, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike
+    ) -> tuple[Array, Array]:
         mean = exposure * jnp.exp(theta)
         return mean, mean + mean**2 / self.size
 
-    def cdf(self, y: Array, theta: Array, exposure: Any = 1.0, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike) -> Array:
         shape = _next_count(y)
         tails = beta_tails(shape, self.size, theta + _log_exposure(exposure) - jnp.log(shape))
         return jnp.where(y < 0, 0.0, tails[1])
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         return _log_rate_guess(y, covariate)
 
 
-class Binomial(Prepared):
+class Binomial(_Count):
     """The successes in a number of trials, each with log odds theta."""
 
     support = "successes"
     covariate = "trials"
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         return LogitTerms.binomial(y, covariate)
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         return prepared(theta)
 
-    def sample(self, key: PRNGKeyArray, theta: Array, trials: Any = 1.0, *_: Any) -> Array:
+    def sample(
+        self, key: PRNGKeyArray, theta: Array, trials: ArrayLike = 1.0, *_: ArrayLike
+    ) -> Array:
         return binomial_draw(key, jnp.asarray(trials, float), jnp.asarray(theta, float))
 
-    def moments(self, theta: Array, trials: Any = 1.0, *_: Any) -> tuple[Array, Array]:
+    def moments(self, theta: Array, trials: ArrayLike = 1.0, *_: ArrayLike) -> tuple[Array, Array]:
         mean = trials * jax.nn.sigmoid(theta)
         return mean, mean * jax.nn.sigmoid(-theta)
 
-    def cdf(self, y: Array, theta: Array, trials: Any = 1.0, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, trials: ArrayLike = 1.0, *_: ArrayLike) -> Array:
         a = _next_count(y)
         b = jnp.maximum(trials + 1 - a, 1.0)
         tails = beta_tails(a, b, theta - jnp.log(a / b))
         return jnp.where(y < 0, 0.0, jnp.where(y >= trials, 1.0, tails[1]))
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         return jnp.log((y + 0.5) / (jnp.maximum(covariate - y, 0.0) + 0.5))

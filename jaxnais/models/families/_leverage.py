@@ -1,25 +1,24 @@
 """Returns that are correlated with the next move of their log variance."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.scipy.special import ndtr
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, PRNGKeyArray, PyTree
 
 from .._parameters import Parameter, parameter
 from .._special import LOG_2PI, capped, safe_exp, unit_t_cdf, unit_t_draw, unit_t_log_peak
-from ._base import Prepared, Scalar
-from ._volatility import log_variance_guess
+from ._base import Scalar
+from ._volatility import Returns, log_variance_guess
 
 
-class _Leverage(Prepared):
+class _Leverage(Returns):
     """What follows from y = mean + exp(h / 2) (rho eta + sqrt(1 - rho^2) e), whatever e is."""
 
     signals = ("signal", "shock")
 
-    _leverage: ClassVar[bool] = True
+    shock_signals = {"shock": "signal"}
 
     if TYPE_CHECKING:  # The subclasses declare these, each in its own order.
 
@@ -38,14 +37,11 @@ class _Leverage(Prepared):
         standardised = (y - self.mean) * safe_exp(-theta[0] / 2)
         return (standardised - self.rho * theta[1]) / jnp.sqrt(self._unexplained)
 
-    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+    def moments(self, theta: Array, *_: ArrayLike) -> tuple[Array, Array]:
         return self._observation(jnp.zeros(()), theta), jnp.exp(theta[0]) * self._unexplained
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         return jnp.stack([log_variance_guess(y, observed), jnp.zeros_like(y)], axis=-1)
-
-    def _start(self, y: np.ndarray) -> dict[str, float]:
-        return {"mean": float(np.mean(y))}
 
 
 class GaussianLeverage(_Leverage):
@@ -58,21 +54,21 @@ class GaussianLeverage(_Leverage):
     rho: Parameter = parameter(-1.0, 1.0, start=-0.3)
     mean: Parameter = parameter(units="y")
 
-    _quadratic = (1,)
+    quadratic_signals = ("shock",)
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         scale = jnp.sqrt(self._unexplained)
         return (y - self.mean) / scale, self.rho / scale, -LOG_2PI / 2 - jnp.log(scale)
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         deviation, loading, peak = prepared
         error = deviation * safe_exp(-theta[0] / 2) - loading * theta[1]
         return peak - 0.5 * (theta[0] + error**2)
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return self._observation(jax.random.normal(key), theta)
 
-    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, *_: ArrayLike) -> Array:
         return ndtr(self._error(y, theta))
 
 
@@ -83,20 +79,20 @@ class StudentTLeverage(_Leverage):
     rho: Parameter = parameter(-1.0, 1.0, start=-0.3)
     mean: Parameter = parameter(units="y")
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         scale = jnp.sqrt(self._unexplained * (self.nu - 2))
         peak = unit_t_log_peak(self.nu) - jnp.log(self._unexplained) / 2
         return (y - self.mean) / scale, self.rho / scale, peak
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         deviation, loading, peak = prepared
         safe, excess = capped(-theta[0] / 2)
         error = deviation * jnp.exp(safe) - loading * theta[1]
         log_kernel = jnp.log1p(error**2) + jnp.where(deviation != 0, 2 * excess, 0.0)
         return peak - 0.5 * (theta[0] + (self.nu + 1) * log_kernel)
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return self._observation(unit_t_draw(key, self.nu), theta)
 
-    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, *_: ArrayLike) -> Array:
         return unit_t_cdf(self._error(y, theta), self.nu)

@@ -1,16 +1,14 @@
 """Measurements whose mean is the signal."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, PRNGKeyArray, PyTree
 
 from .._parameters import Parameter, parameter
 from .._special import LOG_2PI, safe_exp, unit_t_cdf, unit_t_draw, unit_t_log_peak
-from ._base import Prepared, Scalar
+from ._base import Family, Observed, Scalar
 from ._volatility import log_variance_guess
 
 
@@ -20,94 +18,102 @@ def _noise_start(y: np.ndarray) -> dict[str, float]:
     return {"sigma": sigma} if sigma > 1e-8 * np.std(y) else {}
 
 
-class Gaussian(Prepared):
+class Gaussian(Family):
     """y = theta + sigma e, with e standard normal."""
 
     sigma: Parameter = parameter(lower=0.0, closed=True, start=0.5, units="y")
 
-    _location = True
-    _quadratic = (0,)
+    location_signals = ("signal",)
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def gaussian_noise(self) -> Scalar:
+        return self.sigma
+
+    def may_be_precise(self, y: Observed | None) -> bool:
+        return True
+
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         return y, 1 / self.sigma, -LOG_2PI / 2 - jnp.log(self.sigma)
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         y, inverse_scale, peak = prepared
         return peak - 0.5 * ((y - theta) * inverse_scale) ** 2
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return theta + self.sigma * jax.random.normal(key)
 
-    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+    def moments(self, theta: Array, *_: ArrayLike) -> tuple[Array, Array]:
         return theta, self.sigma**2
 
-    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, *_: ArrayLike) -> Array:
         exact = self.sigma == 0
         return jnp.where(exact, y >= theta, ndtr((y - theta) / jnp.where(exact, 1.0, self.sigma)))
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         return y
 
-    def _start(self, y: np.ndarray) -> dict[str, float]:
+    def guess_parameters(self, y: Observed) -> dict[str, float]:
         return _noise_start(y)
 
 
-class StudentT(Prepared):
+class StudentT(Family):
     """y = theta + sigma e, with e a Student t of `nu` degrees of freedom and variance 1."""
 
     sigma: Parameter = parameter(lower=0.0, start=0.5, units="y")
     nu: Parameter = parameter(lower=2.0, start=8.0)
 
-    _location = True
+    location_signals = ("signal",)
+    allows_outliers = True
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def may_be_precise(self, y: Observed | None) -> bool:
+        return True
+
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         inverse_scale = 1 / (self.sigma * jnp.sqrt(self.nu - 2))
         return y, inverse_scale, unit_t_log_peak(self.nu) - jnp.log(self.sigma)
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         y, inverse_scale, peak = prepared
         return peak - 0.5 * (self.nu + 1) * jnp.log1p(((y - theta) * inverse_scale) ** 2)
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return theta + self.sigma * unit_t_draw(key, self.nu)
 
-    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+    def moments(self, theta: Array, *_: ArrayLike) -> tuple[Array, Array]:
         return theta, self.sigma**2
 
-    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, *_: ArrayLike) -> Array:
         return unit_t_cdf((y - theta) / self.sigma, self.nu)
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         return y
 
-    def _start(self, y: np.ndarray) -> dict[str, float]:
+    def guess_parameters(self, y: Observed) -> dict[str, float]:
         return _noise_start(y)
 
 
-class GaussianMeanVariance(Prepared):
+class GaussianMeanVariance(Family):
     """y = theta[0] + exp(theta[1] / 2) e, with e standard normal."""
 
     signals = ("mean", "log_variance")
 
-    _location = True
-    _quadratic = (0,)
+    location_signals = quadratic_signals = ("mean",)
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         return y
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         return -0.5 * (LOG_2PI + theta[1] + (prepared - theta[0]) ** 2 * safe_exp(-theta[1]))
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return theta[0] + jnp.exp(theta[1] / 2) * jax.random.normal(key)
 
-    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+    def moments(self, theta: Array, *_: ArrayLike) -> tuple[Array, Array]:
         return theta[0], jnp.exp(theta[1])
 
-    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, *_: ArrayLike) -> Array:
         return ndtr((y - theta[0]) * safe_exp(-theta[1] / 2))
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         # A local average: at y itself no residual would be left to tell the variance.
         def window(values: Array) -> Array:
             return jnp.convolve(values, jnp.ones(5))[2:-2]

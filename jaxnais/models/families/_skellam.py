@@ -1,14 +1,13 @@
 """Differences of two Poisson counts, such as price changes in ticks."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, PyTree
 
 from .._special import Order, both_tails, capped, log_scaled_bessel, poisson_draw
-from ._base import Prepared, Scalar, observed_mean
+from ._base import Family, Scalar, observed_mean
 
 
 def _log_mass(y: Scalar, order: Order, up: Scalar, down: Scalar) -> Scalar:
@@ -47,55 +46,55 @@ def _draw(key: PRNGKeyArray, intensities: Float[Array, " 2"]) -> Scalar:
     return up - down
 
 
-class Skellam(Prepared):
+class Skellam(Family):
     """The difference of two Poisson counts of equal means, with variance exp(theta)."""
 
     support = "integer"
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         return Order.of(y)
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         return log_scaled_bessel(prepared, theta)
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return _draw(key, jnp.full(2, jnp.exp(theta) / 2))
 
-    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+    def moments(self, theta: Array, *_: ArrayLike) -> tuple[Array, Array]:
         return jnp.zeros_like(theta), jnp.exp(theta)
 
-    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, *_: ArrayLike) -> Array:
         return _cdf(jnp.asarray(y, float), theta - math.log(2), theta - math.log(2))
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         typical = observed_mean(y**2, observed)
         return jnp.log(y**2 + 0.3 * jnp.where(typical > 0, typical, 0.1))
 
 
-class SkellamIntensities(Prepared):
+class SkellamIntensities(Family):
     """A Poisson count with mean exp(theta[0]), less another with mean exp(theta[1])."""
 
     support = "integer"
     signals = ("up", "down")
 
-    def _prepare(self, y: Array, covariate: Scalar) -> Any:
+    def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         return y, Order.of(y)
 
-    def _log_density(self, prepared: Any, theta: Array) -> Scalar:
+    def prepared_log_prob(self, prepared: PyTree, theta: Array) -> Scalar:
         y, order = prepared
         return _log_mass(y, order, theta[0], theta[1])
 
-    def sample(self, key: PRNGKeyArray, theta: Array, *_: Any) -> Array:
+    def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return _draw(key, jnp.exp(theta))
 
-    def moments(self, theta: Array, *_: Any) -> tuple[Array, Array]:
+    def moments(self, theta: Array, *_: ArrayLike) -> tuple[Array, Array]:
         up, down = jnp.exp(theta)
         return up - down, up + down
 
-    def cdf(self, y: Array, theta: Array, *_: Any) -> Array:
+    def cdf(self, y: Array, theta: Array, *_: ArrayLike) -> Array:
         return _cdf(jnp.asarray(y, float), theta[0], theta[1])
 
-    def _guess(self, y: Array, observed: Array, covariate: Array) -> Array:
+    def guess_signals(self, y: Array, observed: Array, covariate: Array) -> Array:
         # The intensities sum to the variance; what |y| leaves of that is shared by both. A
         # geometric mean keeps a few busy periods from setting the level for all.
         squares = (y - observed_mean(y, observed)) ** 2 + 0.25

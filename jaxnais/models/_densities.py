@@ -1,0 +1,98 @@
+"""Densities of signals, in the one form that integrals hold them."""
+
+import math
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from ..runtime import Module
+from .families import ExponentialForm, Family, Scalar, extra, offers
+
+
+class Density(Module):
+    """A factor of the integrand, as a function of one period's signals."""
+
+    @property
+    def quadratic(self) -> tuple[int, ...]:
+        """The signals in which the log density is quadratic."""
+        return ()
+
+    @property
+    def heavy(self) -> bool:
+        """Whether its weights have a tail that Gaussian draws almost never reach."""
+        return False
+
+    @property
+    def has_exponential_form(self) -> bool:
+        return False
+
+    def prepare(self, y: Array, covariate: Scalar) -> PyTree:
+        """The part of the density that is free of theta."""
+        return y, covariate
+
+    def log_density(self, prepared: PyTree, theta: Array) -> Scalar:
+        """Several signals may arrive as a tuple."""
+        raise NotImplementedError
+
+    def exponential_form(self, prepared: PyTree) -> ExponentialForm:
+        raise NotImplementedError
+
+
+class ShockLaw(Density):
+    """The ratio of a disturbance's true density to its standard normal stand-in.
+
+    theta holds the states that it depends on and, last, the disturbance.
+    """
+
+    def _drift(self, state: Scalar) -> Scalar:
+        return self.drift(state)
+
+    def draw(self, key: PRNGKeyArray, states: Float[Array, " state"]) -> Scalar:
+        """The true disturbance."""
+        raise NotImplementedError
+
+    def drift(self, state: Scalar) -> Scalar:
+        """The mean of the true disturbance."""
+        return jnp.zeros(())
+
+
+class FamilyDensity(Density):
+    """A family's density, by the quickest path that it offers."""
+
+    family: Family
+
+    @property
+    def quadratic(self) -> tuple[int, ...]:
+        names = self.family.quadratic_signals if offers(self.family, "quadratic_signals") else ()
+        return tuple(map(self.family.signals.index, names))
+
+    @property
+    def has_exponential_form(self) -> bool:
+        return all(offers(self.family, name) for name in ("exponential_form", "prepared_log_prob"))
+
+    def prepare(self, y: Array, covariate: Scalar) -> PyTree:
+        if offers(self.family, "prepared_log_prob"):
+            return self.family.prepare_observation(y, covariate)
+        return y, covariate
+
+    def log_density(self, prepared: PyTree, theta: Array) -> Scalar:
+        if offers(self.family, "prepared_log_prob"):
+            return self.family.prepared_log_prob(prepared, theta)
+        y, covariate = prepared
+        return self.family.log_prob(y, jnp.asarray(theta), *extra(self.family, covariate))
+
+    def exponential_form(self, prepared: PyTree) -> ExponentialForm:
+        return ExponentialForm(*self.family.exponential_form(prepared))
+
+
+class Noise(Density):
+    """Normal noise about the signal, which is its own Gaussian site."""
+
+    sd: Float[Array, "*series"]
+
+    def prepare(self, y: Array, covariate: Scalar) -> PyTree:
+        return y, 1 / self.sd, -math.log(2 * math.pi) / 2 - jnp.log(self.sd)
+
+    def log_density(self, prepared: PyTree, theta: Array) -> Scalar:
+        y, inverse_scale, peak = prepared
+        return peak - 0.5 * ((y - theta) * inverse_scale) ** 2

@@ -1,0 +1,88 @@
+"""A model and its data as one integral: a Gaussian system times densities of its signals."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, PyTree
+
+from ._data import Data
+from ._densities import Density, FamilyDensity, Noise
+from ._groups import family_groups, group_data, guess_signals, pick
+from ._layout import Layout, lay_out, reads_shocks, signal_slices
+from ._model import Model
+from ._parameters import stack
+from ._terms import Integral, Term
+from .components import HeavyTailed, Nonlinear, Ratio
+from .families import offers
+
+
+def is_exact(model: Model) -> bool:
+    """Whether the model is linear and Gaussian."""
+    linear = not any(isinstance(leaf, HeavyTailed | Nonlinear) for leaf in model.state._leaves())
+    return linear and all(offers(family, "gaussian_noise") for family in model._families)
+
+
+def integral(model: Model, data: Data, layout: Layout | None = None) -> Integral:
+    """The likelihood of a complete model, as an integral."""
+    layout = layout or lay_out(model, data.X, len(data.y))
+    states = len(layout.system.mean)
+    # Disturbances that have joined the state take a period longer to reach a signal.
+    delay = layout.block.delay + (states > len(layout.block.states))
+    terms = []
+    for group in family_groups(model):
+        family, y, observed, covariate = group_data(model, data, group)
+        guess = guess_signals(*jax.lax.stop_gradient((family, y, observed, covariate)))
+        density: Density = FamilyDensity(family)
+        # With one state, sharp sites share their sums with nothing that they could round away.
+        precise = states > 1 and any(data.precise.series[i] for i in group)
+        if offers(family, "gaussian_noise"):
+            sd = jax.vmap(lambda f: jnp.asarray(f.gaussian_noise(), float))(family)
+            density, precise = Noise(_resolvable(sd, y, observed, is_exact(model))), True
+        prepare = jax.vmap(jax.vmap(lambda d, *rest: d.prepare(*rest)), (None, 0, 0))
+        offset, loading = (pick(x, signal_slices(model), group) for x in layout[1:3])
+        prepared = prepare(density, y, covariate)
+        terms.append(_term(density, prepared, observed, offset, loading, guess, delay * precise))
+    # The last period's disturbance moves nothing that is observed, unless a density reads it.
+    active = (jnp.arange(len(data.y)) < data.length - (not reads_shocks(model)))[:, None]
+    terms += [_ratio_term(ratio, layout, active) for ratio in layout.block.ratios]
+    return Integral(layout.system, tuple(terms))
+
+
+def _resolvable(sd: Float[Array, " series"], y: Array, observed: Array, exact: bool) -> Array:
+    """Noise that is at least well above the rounding error of a signal, since a site needs some.
+
+    Where sites are iterated, their changes must be resolved as well, and that takes more.
+    """
+    both = observed[1:] & observed[:-1]
+    gaps = jnp.where(both | ~both.any(0, keepdims=True), jnp.diff(y, axis=0) ** 2, 0.0)
+    change = gaps.sum(0) / jnp.maximum(both.sum(0), 1)
+    floor = (1e-16 if exact else 1e-10) * change + 1e-23 * (y**2).max(0)
+    floor = jax.lax.stop_gradient(jnp.where(floor > 0, floor, 1e-100))
+    return jnp.sqrt(jnp.maximum(sd**2, floor))
+
+
+def _ratio_term(ratio: Ratio, layout: Layout, active: Bool[Array, "time 1"]) -> Term:
+    rows = [*ratio.states, len(layout.block.states) + ratio.shock]
+    loading = jnp.eye(len(layout.system.mean))[np.array(rows)][None, None]
+    return _term(stack([ratio.law]), None, active, jnp.zeros((1, 1, len(rows))), loading, None, 0)
+
+
+def _term(
+    density: Density,
+    prepared: PyTree,
+    observed: Array,
+    offset: Array,
+    loading: Array,
+    guess: Array | None,
+    delay: int,
+) -> Term:
+    count = offset.shape[2]
+    arranged = sorted(range(count), key=lambda i: i in density.quadratic)
+    seen = observed[..., None]
+    offset = jnp.where(seen, offset, 0.0 if guess is None else guess)
+    loading = jnp.where(seen[..., None], loading, 0.0)
+    if arranged != list(range(count)):
+        offset, loading = offset[:, :, np.array(arranged)], loading[:, :, np.array(arranged)]
+        guess = None if guess is None else guess[:, :, np.array(arranged)]
+    order = tuple(arranged.index(i) for i in range(count))
+    return Term(density, prepared, observed, offset, loading, guess, order, delay)

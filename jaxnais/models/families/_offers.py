@@ -1,0 +1,29 @@
+"""What a family declares, as the rest of the package asks for it."""
+
+from ._base import Family
+from ._supports import SUPPORTS
+
+
+def _rank(family: Family, member: str) -> int:
+    """How far up the family's classes a member is defined."""
+    return next(i for i, kind in enumerate(type(family).__mro__) if member in vars(kind))
+
+
+def defines(family: Family, member: str) -> bool:
+    return type(family).__mro__[_rank(family, member)] is not Family
+
+
+def offers(family: Family, member: str) -> bool:
+    """Whether a fast path is defined, and is not older than the density that it speeds up."""
+    density = min(_rank(family, "log_prob"), _rank(family, "prepared_log_prob"))
+    own_log_prob = member == "prepared_log_prob" and _rank(family, "log_prob") == density
+    return defines(family, member) and _rank(family, member) <= density and not own_log_prob
+
+
+def supplied(family: Family) -> list[int]:
+    """The places among a family's signals of those that the state supplies: all but the shocks."""
+    return [i for i, name in enumerate(family.signals) if name not in family.shock_signals]
+
+
+def is_discrete(family: Family) -> bool:
+    return SUPPORTS[family.support].discrete
