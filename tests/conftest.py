@@ -1,6 +1,7 @@
 """Compiling is the suite's cost. Series of up to 256 periods share one padded shape, and the
 workers and subprocesses of one run share compiled code through a folder."""
 
+import functools
 import os
 import shutil
 import tempfile
@@ -15,9 +16,11 @@ install_import_hook("jaxnais.gaussian", "beartype.beartype")
 
 
 def pytest_configure(config):
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxnais-")
-        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    # The package's store, and JAX's cache for what the tests themselves transform.
+    for name in ("JAXNAIS_CACHE", "JAX_COMPILATION_CACHE_DIR"):
+        if name not in os.environ:
+            folder = os.environ[name] = tempfile.mkdtemp(prefix="jaxnais-")
+            config.add_cleanup(functools.partial(shutil.rmtree, folder, ignore_errors=True))
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
@@ -25,11 +28,11 @@ def pytest_configure(config):
 
 @pytest.fixture
 def compilations():
-    """A list that grows by one for each program lowered for compiling, cached on disk or not."""
+    """A list that grows by one for each program that this process compiles or loads from disk."""
     events = []
 
     def record(event, duration, **details):
-        if event.endswith("jaxpr_to_mlir_module_duration"):
+        if event.endswith(("jaxpr_to_mlir_module_duration", "/jaxnais/load_duration")):
             events.append(details.get("fun_name"))
 
     jax.monitoring.register_event_duration_secs_listener(record)

@@ -1,6 +1,6 @@
 """A folder of finished fits, each named by a digest of all that determined it."""
 
-import functools
+import dataclasses
 import hashlib
 import json
 import os
@@ -15,7 +15,8 @@ import numpy as np
 from ..estimation import fill, flatten
 from ..fitting import Job, Plan
 from ..importance import estimate, make_options
-from ..models import CHUNK, Observations, pad, slots_of
+from ..models import CHUNK, Data, Model, Observations, pad, slots_of
+from ..runtime import CODE, compiled
 from ..storage import is_built_in, write_atomically
 
 
@@ -28,17 +29,10 @@ def _digest(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-@functools.cache
-def _package() -> str:
-    """The package's own code, since two installations from git can share a version number."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return _digest(*(hashlib.sha256(file.read_bytes()).hexdigest() for file in files))
-
-
 def _contents(value: Any) -> list[Any]:
     """A model's classes and fields, less functions and other objects that print their address."""
     if isinstance(value, eqx.Module):
-        items = sorted(vars(value).items())
+        items = [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
         return [type(value), *(x for name, item in items for x in (name, *_contents(item)))]
     if isinstance(value, tuple | list):
         return [len(value), *(x for item in value for x in _contents(item))]
@@ -47,13 +41,17 @@ def _contents(value: Any) -> list[Any]:
     return [value if eqx.is_array(value) or isinstance(value, str | int | float) else None]
 
 
+@compiled
+def _likelihood(values: jax.Array, template: Model, data: Data) -> jax.Array:
+    options = make_options("laplace", engine="sequential")
+    return estimate(fill(template, values), data, None, options).value
+
+
 def _likelihood_code(job: Job) -> str:
     """The traced likelihood, which shows a change in a user's methods or in anything they use."""
-    template, options = job.model.unset(), make_options("laplace", engine="sequential")
     y, covariate, X = job.observations[:3]
     data = pad(job.model, Observations(y[:1], covariate[:1], X if X is None else X[:1]), CHUNK)
-    program = jax.jit(lambda x, data: estimate(fill(template, x), data, None, options).value)
-    return program.lower(flatten(job.model), data).as_text()
+    return _likelihood.digest(flatten(job.model), job.model.unset(), data)
 
 
 def _optimizer_code(optimizer: Any) -> str:
@@ -75,7 +73,7 @@ class Folder:
         tempfile.TemporaryFile(dir=self._path).close()
         optimizer = plan.settings.optimizer
         settings = plan.settings._replace(optimizer=optimizer and _optimizer_code(optimizer))
-        self._plan = _digest(_package(), on_device, *plan._replace(settings=settings))
+        self._plan = _digest(CODE, on_device, *plan._replace(settings=settings))
         self._code: dict[str, str] = {}
 
     def file(self, job: Job) -> Path:
@@ -84,7 +82,7 @@ class Folder:
         model = _digest(*(x.__name__ if isinstance(x, type) else x for x in contents), declarations)
         if any(isinstance(x, type) and not is_built_in(x) for x in contents):
             if model not in self._code:
-                self._code[model] = _digest(_likelihood_code(job))
+                self._code[model] = _likelihood_code(job)
             model += self._code[model]
         start = sorted((name, float(value)) for name, value in job.start.items())
         return self._path / f"{_digest(self._plan, model, start, *job.observations[:3])}.json"

@@ -12,6 +12,7 @@ from typing import Any
 import jax
 
 from ..fitting import Job, Plan
+from ..runtime import choose_store, silence_notice, usable_store
 from ._jobs import Outcome, run
 from ._parcel import Parcel
 
@@ -21,10 +22,11 @@ _INHERITED = (
     "jax_compilation_cache_dir",
     "jax_persistent_cache_min_compile_time_secs",
 )
+_STORE = "store"
 _KILLED = "Its worker process died each time that it was fitted, perhaps for lack of memory."
 
 
-@functools.cache
+@functools.lru_cache(maxsize=1)
 def _set_up(settings: tuple[tuple[str, Any], ...]) -> None:
     """Make a worker use one core at a time, unless it has used JAX already.
 
@@ -34,8 +36,12 @@ def _set_up(settings: tuple[tuple[str, Any], ...]) -> None:
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     # Each worker would otherwise claim most of the memory of the same accelerator.
     jax.config.update("jax_platforms", "cpu")
+    silence_notice()
     for name, value in settings:
-        jax.config.update(name, value)
+        if name == _STORE:
+            choose_store(value)
+        else:
+            jax.config.update(name, value)
 
 
 def _work(
@@ -86,15 +92,17 @@ def in_workers(
     # With one, joblib would run the job here, where a crash would take the caller with it.
     if workers > 1:
         n_jobs = workers = max(2, min(workers, len(jobs)))
-    names, shared = list(jobs), Parcel(plan)
+    names, shared = list(jobs), Parcel(plan, "plan")
     # A cluster's machines have their own folders.
     settings = tuple(
         (name, getattr(jax.config, name)) for name in _INHERITED[: 1 if dask else None]
     )
+    store = usable_store()
+    settings += ((_STORE, "off" if store is None else None if dask else str(store.parent)),)
 
     def task(place: int) -> Any:
         model, observations, start, _ = jobs[names[place]]
-        arguments = (Parcel(model), shared, observations._replace(index=None), start)
+        arguments = (Parcel(model, "model"), shared, observations._replace(index=None), start)
         return joblib.delayed(_work)(place, _THIS_PROCESS, settings, *arguments)
 
     groups, suspects = deque([list(range(len(names)))]), set()

@@ -13,7 +13,7 @@ import jax
 from ..datasets import sp500
 from ..fitting import fit
 from ..reading import read_series
-from ..runtime import enable_cache
+from ..runtime import choose_store, open_store
 from . import _outputs
 from ._arguments import READING, UsageError, parse
 from ._choice import choose
@@ -65,10 +65,11 @@ def _plain_warnings() -> Iterator[None]:
 
 def _use_cache(wanted: bool) -> None:
     if not wanted:
+        choose_store("off")
         jax.config.update("jax_enable_compilation_cache", False)
-    elif "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    else:
         try:
-            enable_cache()
+            open_store()
         except (OSError, RuntimeError) as error:
             _say(f"warning: there is no compilation cache, so starts will be slower ({error}).")
 

@@ -10,14 +10,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..runtime import Module, require_x64
+from ..runtime import PARAMETER, Module, require_x64, settled
 from ._constraints import Constraint, Interval
 
 # A float array, or None while unset. NaN marks a single unset element of a vector.
 Parameter: TypeAlias = Any
 Units: TypeAlias = Literal["y", "signal"] | None
-
-_KEY = "jaxnais"
 
 
 class Declaration(NamedTuple):
@@ -71,17 +69,17 @@ def as_vector(value: Any) -> Parameter:
 
 def alike(a: Any, b: Any) -> bool:
     """Whether two modules differ in the values of their arrays only."""
-    (left, first), (right, second) = jax.tree.flatten(a), jax.tree.flatten(b)
+    (left, first), (right, second) = map(jax.tree.flatten, settled((a, b)))
     return first == second and list(map(np.shape, left)) == list(map(np.shape, right))  # type: ignore[operator]
 
 
 def stack(modules: Sequence[Any]) -> Any:
     """Like modules as one, with a leading axis on each array, for `vmap`."""
-    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *modules)
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *settled(modules))
 
 
 def declare(declaration: Declaration, converter: Callable[[Any], Any] = as_parameter) -> Any:
-    return eqx.field(default=None, converter=converter, metadata={_KEY: declaration})
+    return eqx.field(default=None, converter=converter, metadata={PARAMETER: declaration})
 
 
 def parameter(
@@ -141,14 +139,16 @@ class Parameterised(Module):
     def _labels(self, field: str, prefix: str) -> tuple[str, ...]:
         """Names for the elements of a vector parameter."""
         value = getattr(self, field)
-        return tuple(f"{prefix}{field}.{i + 1}" for i in range(0 if value is None else value.size))
+        return tuple(
+            f"{prefix}{field}.{i + 1}" for i in range(0 if value is None else np.size(value))
+        )
 
     def _name(self, field: str, prefix: str) -> str:
         return prefix + field
 
     def _own_slots(self, prefix: str) -> Iterator[Slot]:
         for field in dataclasses.fields(self):
-            declaration = field.metadata.get(_KEY)
+            declaration = field.metadata.get(PARAMETER)
             if declaration is None:
                 continue
             name = field.name
@@ -156,8 +156,12 @@ class Parameterised(Module):
                 self._labels(name, prefix) if declaration.vector else (self._name(name, prefix),)
             )
             shape = (len(names),) if declaration.vector else ()
+            value = getattr(self, name)
+            # `equinox.tree_at` sets a field without its converter.
+            if isinstance(value, int | float | list | tuple):
+                value = field.metadata["converter"](value)
             if names:
-                yield Slot(names, declaration, getattr(self, name), self, name, shape)
+                yield Slot(names, declaration, value, self, name, shape)
 
     def _map(self, visit: Visit, prefix: str = "") -> Self:
         """A copy in which each parameter is replaced by what `visit` returns for it."""

@@ -1,7 +1,7 @@
 """What every folder stands on: settings, warnings, argument checks, and compiling."""
 
 from ._arguments import normal_quantile, one_of, whole_number
-from ._compile import compiled, enable_cache
+from ._compile import compiled
 from ._config import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -11,23 +11,36 @@ from ._config import (
     require_x64,
 )
 from ._extras import require
+from ._fields import PARAMETER
 from ._hooks import draw, write
-from ._module import Module
+from ._module import Module, settled
+from ._notice import silence_notice
+from ._origin import CODE
+from ._reach import Reach
+from ._store import choose_store, enable_cache, open_store, usable_store
 
 __all__ = [
     "BoundaryWarning",
+    "CODE",
     "ConvergenceWarning",
     "DataWarning",
     "JaxnaisWarning",
     "Module",
+    "PARAMETER",
+    "Reach",
     "WeightWarning",
+    "choose_store",
     "compiled",
     "draw",
     "enable_cache",
     "normal_quantile",
     "one_of",
+    "open_store",
     "require",
     "require_x64",
+    "settled",
+    "silence_notice",
+    "usable_store",
     "whole_number",
     "write",
 ]

@@ -1,45 +1,27 @@
-"""Compiling the package's own entry points: tuned options, and the cache on disk."""
+"""The decorator that compiles the package's own entry points."""
 
+import contextlib
 import functools
 import gc
-import os
-import sys
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+import threading
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future
+from typing import Generic, ParamSpec, TypeVar
 
-import equinox as eqx
 import jax
+from jax._src import util
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
+from jax.stages import Compiled, Lowered
 
-# These programs are hundreds of small kernels. Library sums, tree-shaped sums and splitting one
-# kernel over threads all cost more than they save, and the older emitters compile twice as fast.
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_llvm_disable_expensive_passes": True,
-    "xla_cpu_use_fusion_emitters": False,
-}
+from ._build import build, code_digest, compiler_options
+from ._call import Call, Form, state_number
+from ._describe import trace_context
+from ._notice import waiting
+from ._reach import Reach
 
-
-@functools.cache
-def _options() -> dict[str, Any]:
-    """The tuning options that this release of XLA knows."""
-    if jax.default_backend() != "cpu":
-        return {}
-    options = dict(_CPU_OPTIONS)
-    probe = jax.jit(lambda: ()).lower()
-    while options:
-        try:
-            probe.compile(options)
-            break
-        except jax.errors.JaxRuntimeError as error:
-            known = {name: value for name, value in options.items() if name not in str(error)}
-            options = known if len(known) < len(options) else {}
-    return options
-
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 # An operation that costs nothing, and returns a tracer exactly if an outer `jit` is tracing.
 _probe_p = Primitive("jaxnais_probe")
@@ -48,57 +30,152 @@ _probe_p.def_abstract_eval(lambda: jax.core.ShapedArray((), bool))
 mlir.register_lowering(_probe_p, mlir.lower_fun(lambda: False, multiple_results=False))
 
 
-def _transformed(arrays: list) -> bool:
-    """Whether the call is inside a JAX transformation, where it may not choose compiler options."""
-    return any(isinstance(x, jax.core.Tracer) for x in (*arrays, _probe_p.bind()))
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """Searching the objects that tracing makes for cycles would take a fifth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
-def compiled(function: Callable) -> Callable:
-    """Like `jax.jit`, with every argument that is not an array static."""
+def _debugging() -> bool:
+    config = jax.config
+    return config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs
 
-    def run(arrays: Any, rest: tuple) -> Any:
-        leaves, structure = rest
-        args, kwargs = structure.unflatten(
-            a if b is None else b for a, b in zip(arrays, leaves, strict=True)
-        )
-        return function(*args, **kwargs)
 
-    run.__name__ = function.__name__
-    nested = jax.jit(run, static_argnums=1)
-    tuned = functools.cache(lambda: jax.jit(run, static_argnums=1, compiler_options=_options()))
+class Program(Generic[_P, _R]):
+    """A function with an executable for each form of its arguments. `compiled` makes one."""
 
-    @functools.wraps(function)
-    def call(*args: Any, **kwargs: Any) -> Any:
-        leaves, structure = jax.tree.flatten((args, kwargs))
-        arrays = [x if eqx.is_array(x) else None for x in leaves]
-        rest = tuple(None if eqx.is_array(x) else x for x in leaves)
-        # Searching the objects that tracing makes for cycles would take a fifth of its time.
-        collecting = gc.isenabled()
-        gc.disable()
+    def __init__(self, function: Callable[_P, _R]) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._name = function, function.__name__
+        self._forms: dict[Hashable, Form] = {}
+        self._executables: dict[Hashable, Future[Compiled]] = {}
+        # `jax.clear_caches` then frees these executables too.
+        getattr(util, "register_cache", lambda *_: None)(self, self._name)
+
+    def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+        """Run the function, loading or compiling its program first if need be."""
+        call, form, state = self._inspect(args, kwargs)
+        traced = call.traced or isinstance(_probe_p.bind(), jax.core.Tracer)
+        if traced or call.placed or _debugging():
+            # Inside a transformation, a call may not choose compiler options.
+            with _no_collection(), form.tracing(state):
+                return (self._nested if traced else self._tuned)(call.arrays, form)
+        key = form, state, call.shapes, trace_context()
+        future = self._executables.get(key)
+        while future is None or not future.done() or future.cancelled():
+            with waiting():
+                future = self._obtain(key, call, form, state)
+        return future.result()(*call.arrays)
+
+    def prepare(self, *args: _P.args, **kwargs: _P.kwargs) -> None:
+        """Start loading or compiling, in a thread, the program for arguments like these.
+
+        An array may be a `jax.ShapeDtypeStruct`. Any error is left for the call itself to raise.
+        """
+        call, form, state = self._inspect(args, kwargs)
+        context = trace_context()
+        key = form, state, call.shapes, context
+        if call.traced or call.placed or _debugging() or key in self._executables:
+            return
+        lower = functools.partial(self._lower, call, form, state)
+        if form.foreign:
+            # Users' code runs now, before anything that it reads can change.
+            try:
+                lower = functools.partial(lambda lowered: lowered, lower())
+            except Exception:
+                return
+        mine: Future[Compiled] = Future()
+
+        def work() -> None:
+            with contextlib.suppress(Exception), self._promise(key, mine):
+                # A thread does not inherit settings that were made in a `with` block.
+                if trace_context() == context:
+                    mine.set_result(self._build(lower, call, form))
+
+        if self._executables.setdefault(key, mine) is mine:
+            with contextlib.suppress(RuntimeError):
+                return threading.Thread(target=work, name=f"jaxnais {self._name}").start()
+            with self._promise(key, mine):
+                pass
+
+    def digest(self, *args: _P.args, **kwargs: _P.kwargs) -> str:
+        """A digest of what the function computes for arguments like these. It compiles nothing."""
+        return code_digest(self._lower(*self._inspect(args, kwargs)))
+
+    def cache_clear(self) -> None:
+        """Forget the executables that this process holds."""
+        self._executables, self._forms = {}, {}
+
+    def _inspect(self, args: tuple, kwargs: dict) -> tuple[Call, Form, Hashable]:
+        call = Call(args, kwargs)
+        form = self._forms.get(call.static)
+        if form is None:
+            form = self._forms.setdefault(call.static, Form(call))
+        if not form.foreign:
+            return call, form, None
+        reach = Reach(form.foreign)
+        call.traced |= reach.traced
+        return call, form, state_number(reach.state)
+
+    def _traceable(self) -> Callable[[Sequence[jax.Array], Form], _R]:
+        def run(arrays: Sequence[jax.Array], form: Form) -> _R:
+            args, kwargs = form.arguments(arrays)
+            return self._function(*args, **kwargs)
+
+        run.__name__ = self._name
+        return run
+
+    @functools.cached_property
+    def _nested(self) -> Callable[[Sequence[jax.Array], Form], _R]:
+        return jax.jit(self._traceable(), static_argnums=1)
+
+    @functools.cached_property
+    def _tuned(self) -> Callable[[Sequence[jax.Array], Form], _R]:
+        return jax.jit(self._traceable(), static_argnums=1, compiler_options=compiler_options())
+
+    def _lower(self, call: Call, form: Form, state: Hashable) -> Lowered:
+        run = self._traceable()
+        flat = functools.wraps(run, ("__name__",))(lambda *arrays: run(arrays, form))
+        del flat.__wrapped__
+        shapes = [jax.ShapeDtypeStruct(*x[:2], weak_type=x[2]) for x in call.shapes]
+        # With every argument kept, a program's text says which ones it reads.
+        with _no_collection(), form.tracing(state):
+            return jax.jit(flat, keep_unused=True).lower(*shapes)
+
+    def _build(self, lower: Callable[[], Lowered], call: Call, form: Form) -> Compiled:
+        return build(self._name, lower, len(call.shapes), form.words(self._function, call))
+
+    @contextlib.contextmanager
+    def _promise(self, key: Hashable, future: Future[Compiled]) -> Iterator[None]:
+        """Unless the block fulfils the future, withdraw it, so that those who wait try again."""
         try:
-            return (nested if _transformed(arrays) else tuned())(arrays, (rest, structure))
+            yield
         finally:
-            if collecting:
-                gc.enable()
+            if not future.done():
+                self._executables.pop(key, None)
+                future.cancel()
 
-    return call
+    def _obtain(self, key: Hashable, call: Call, form: Form, state: Hashable) -> Future[Compiled]:
+        mine: Future[Compiled] = Future()
+        future = self._executables.setdefault(key, mine)
+        if future is mine:
+            with self._promise(key, mine):
+                mine.set_result(self._build(lambda: self._lower(call, form, state), call, form))
+        with contextlib.suppress(CancelledError):
+            future.result()
+        return future
 
 
-def enable_cache(directory: str | os.PathLike | None = None) -> Path:
-    """Keep compiled code on disk, so that later processes start faster. Returns the folder.
+def compiled(function: Callable[_P, _R]) -> Program[_P, _R]:
+    """Like `jax.jit`, with every argument that is not an array static.
 
-    The default is `jaxnais` in the user's cache folder. Call it before the first computation. JAX
-    runs what it finds in the folder, so it must not be one that others can write to.
+    The programs are tuned, kept on disk, and traced again when anything changes that users' classes
+    and functions among the arguments can read.
     """
-    if directory is None:
-        usual = Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
-        base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
-        directory = Path(base) / "jaxnais"
-    folder = Path(directory).expanduser()
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    from jax.experimental.compilation_cache import compilation_cache
-
-    compilation_cache.reset_cache()
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-    return folder
+    return Program(function)

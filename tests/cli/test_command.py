@@ -14,6 +14,7 @@ import jaxnais as jn
 from jaxnais.cli import _main, main
 from jaxnais.cli._arguments import parse
 from jaxnais.cli._choice import choose
+from jaxnais.runtime import _store
 
 RETURNS = jn.datasets.sp500()["2008"]
 PRICES = pd.concat(
@@ -197,13 +198,14 @@ def test_the_cache(run, folder, monkeypatch):
     settings = {}
     monkeypatch.setattr(jax.config, "update", settings.__setitem__)
     monkeypatch.setenv("XDG_CACHE_HOME", str(folder))
-    run("fit absent.csv")
-    assert not settings and "JAX_COMPILATION_CACHE_DIR" in os.environ
-    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    monkeypatch.delenv("JAXNAIS_CACHE")
+    monkeypatch.setattr(_store, "_chosen", None)
     run("fit absent.csv --no-cache")
-    assert settings == {"jax_enable_compilation_cache": False}
+    assert settings.pop("jax_enable_compilation_cache") is False
+    assert _store.open_store() is None and not (folder / "jaxnais").exists()
+    _store.choose_store(None)
     run("fit absent.csv")
-    assert settings["jax_compilation_cache_dir"] == str(folder / "jaxnais")
+    assert not settings and (folder / "jaxnais").is_dir()
     monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "prices.csv"))
     status, _, err = run("fit prices.csv")
     assert status == 0 and "no compilation cache" in err[0]

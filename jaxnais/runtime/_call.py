@@ -1,0 +1,112 @@
+"""The arguments of a compiled function, taken apart into arrays and all that is static."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Hashable, Iterator, Sequence
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from ._describe import describe, trace_context
+from ._module import settled
+from ._reach import Reach
+
+_STATIC, _FLOAT, _HOST, _DEVICE, _TRACER, _SHAPE = range(6)
+_roles: dict[type, int] = {float: _FLOAT, jax.ShapeDtypeStruct: _SHAPE}
+
+# JAX tells traces apart by this, so none that was made for another state of a user's code is
+# reused, by an inner `jit`, `scan` or `checkpoint` of ours or of theirs.
+_users_context = jax.make_user_context(None)
+_numbers: dict[Hashable, int] = {}
+_counter = itertools.count()
+_MOST_STATES = 256
+
+
+def _role(leaf: object) -> int:
+    if isinstance(leaf, jax.core.Tracer):
+        return _TRACER
+    if isinstance(leaf, jax.Array):
+        return _DEVICE
+    return _HOST if eqx.is_array(leaf) or isinstance(leaf, np.ndarray) else _STATIC
+
+
+class Call:
+    """One call's arguments. This runs at every call, so it is written for speed."""
+
+    __slots__ = ("arrays", "placed", "rest", "shapes", "static", "structure", "traced")
+
+    def __init__(self, args: tuple, kwargs: dict) -> None:
+        leaves, self.structure = jax.tree.flatten((args, kwargs))
+        kinds = list(map(type, leaves))
+        if float in kinds:
+            leaves, self.structure = jax.tree.flatten(settled((args, kwargs)))
+            kinds = list(map(type, leaves))
+        arrays, shapes, rest = [], [], []
+        # `placed` is whether an array is bound to devices of the caller's choice.
+        self.traced = self.placed = False
+        for place, (leaf, kind) in enumerate(zip(leaves, kinds, strict=True)):
+            role = _roles.get(kind)
+            if role is None:
+                role = _roles[kind] = _role(leaf)
+            if role <= _FLOAT:
+                rest.append((place, kind, leaf))
+                continue
+            arrays.append(leaf)
+            if role == _HOST:
+                shapes.append((leaf.shape, leaf.dtype, False))
+                continue
+            if role == _TRACER:
+                self.traced = True
+            elif role == _DEVICE and leaf.committed:
+                self.placed = True
+            value = leaf if role == _SHAPE else leaf.aval
+            shapes.append((value.shape, value.dtype, getattr(value, "weak_type", False)))
+        self.arrays, self.shapes, self.rest = arrays, tuple(shapes), tuple(rest)
+        self.static = self.structure, self.rest
+
+
+def state_number(state: Hashable) -> int:
+    """A number that stands for a state of all that users' code can read."""
+    number = _numbers.get(state)
+    if number is None:
+        if len(_numbers) >= _MOST_STATES:
+            _numbers.pop(next(iter(_numbers)), None)
+        number = _numbers.setdefault(state, next(_counter))
+    return number
+
+
+class Form:
+    """What is static in the calls of one kind. `foreign` lists what of it is not the package's."""
+
+    def __init__(self, call: Call) -> None:
+        self._structure, self._rest = call.static
+        found: list[object] = []
+        self._words = describe((self._structure, [(i, x) for i, _, x in self._rest]), found)
+        # In any order of arguments, the same classes have the same state.
+        classes = sorted({x for x in found if isinstance(x, type)}, key=id)
+        self.foreign = [*classes, *(x for x in found if not isinstance(x, type))]
+
+    def arguments(self, arrays: Sequence[object]) -> tuple[tuple, dict]:
+        """The positional and named arguments, with these arrays in them."""
+        leaves = list(arrays)
+        for place, _, leaf in self._rest:
+            leaves.insert(place, leaf)
+        return settled(self._structure.unflatten(leaves))
+
+    def words(self, function: Callable, call: Call) -> str | None:
+        """The call as text, if that and the package's code determine its program."""
+        foreign = list(self.foreign)
+        name = describe(function, foreign)
+        return None if foreign else repr((name, self._words, call.shapes, trace_context()))
+
+    @contextlib.contextmanager
+    def tracing(self, state: Hashable) -> Iterator[None]:
+        """Trace for this state of the users' code."""
+        if not isinstance(state, int):
+            yield
+            return
+        with _users_context(state):
+            yield
+        # What code does to its own surroundings as it is traced, like counting calls, is no change.
+        _numbers.setdefault(Reach(self.foreign).state, state)

@@ -1,0 +1,99 @@
+"""What determines a compiled program, in words that mean the same in every process."""
+
+import contextlib
+import dataclasses
+import enum
+import functools
+import os
+import platform
+import sys
+from collections.abc import Hashable
+from types import FunctionType
+
+import equinox as eqx
+import jax
+import jaxlib
+import numpy as np
+from jax._src import config
+from jax.tree_util import PyTreeDef
+
+from ._origin import is_ours, package_of
+
+# Settings that change neither a trace nor the code made from it.
+_IDLE = ("cache", "log_", "logging", "traceback", "dump", "async", "platform", "num_cpu_devices")
+_VARIABLES = ("XLA_FLAGS", "LIBTPU_INIT_ARGS", "EQX_ON_ERROR")
+_PROCESSOR = ("vendor_id", "model name", "flags", "Features", "CPU implementer", "CPU part", "isa")
+
+
+def _all_settings() -> Hashable:
+    return tuple(map(repr, jax.config.values.values()))
+
+
+# The settings, in this thread, by which JAX tells its own traces apart.
+trace_context = getattr(config, "trace_context", _all_settings)
+
+
+def describe(item: object, foreign: list[object]) -> str:
+    """Static arguments as text. What the package's code does not determine goes in `foreign`."""
+
+    def each(items: object) -> str:
+        return ",".join([describe(x, foreign) for x in items])  # type: ignore[attr-defined]
+
+    kind = type(item)
+    if item is None or kind in (bool, int, float, complex, str, bytes, slice, range):
+        return repr(item)
+    if isinstance(item, np.dtype):
+        return repr(item)
+    if isinstance(item, PyTreeDef):
+        return f"<{describe(item.node_data(), foreign)}:{each(item.children())}>"
+    if isinstance(item, type | FunctionType):
+        name = f"{item.__module__}.{item.__qualname__}"
+        # Equinox's marker for an absent field is a node of its own.
+        known = is_ours(item) or package_of(item) == "builtins" or name.endswith("._Missing")
+        if known and "<" not in name:
+            return name
+    elif kind in (tuple, list) or (isinstance(item, tuple) and is_ours(kind)):
+        return f"{describe(kind, foreign)}({each(item)})"
+    elif kind is dict:
+        return f"dict({each(item.items())})"  # type: ignore[attr-defined]
+    elif is_ours(kind) and isinstance(item, enum.Enum):
+        return f"{describe(kind, foreign)}.{item.name}"
+    elif is_ours(kind) and dataclasses.is_dataclass(item):
+        values = (getattr(item, field.name) for field in dataclasses.fields(item))
+        return f"{describe(kind, foreign)}({each(values)})"
+    elif package_of(kind) == "equinox" and not getattr(item, "__dict__", True):
+        return kind.__name__
+    foreign.append(item)
+    return "?"
+
+
+@functools.cache
+def processor() -> str:
+    """The model and features of the processor, or failing those the name of the machine."""
+    lines = []
+    with contextlib.suppress(OSError), open("/proc/cpuinfo", errors="replace") as file:
+        for line in file:
+            if not line.strip():
+                break
+            if line.startswith(_PROCESSOR):
+                lines.append(line)
+    return "".join(lines) or f"{platform.node()} {platform.processor()}"
+
+
+def environment() -> str:
+    """The versions, settings and hardware that a program is made for."""
+    device = jax.local_devices()[0]
+    settings = sorted(
+        (name, repr(value))
+        for name, value in jax.config.values.items()
+        if not any(word in name for word in _IDLE)
+    )
+    return repr(
+        [
+            [module.__version__ for module in (jax, jaxlib, eqx, np)],
+            (sys.version_info[:2], sys.platform, platform.machine(), processor()),
+            (device.platform, device.device_kind, device.id, device.client.platform_version),
+            [os.environ.get(name) for name in _VARIABLES],
+            settings,
+        ]
+    )
