@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ._describe import describe, trace_context
+from ._describe import describe
 from ._module import settled
 from ._reach import Reach
 
@@ -98,7 +98,7 @@ class Form:
         """The call as text, if that and the package's code determine its program."""
         foreign = list(self.foreign)
         name = describe(function, foreign)
-        return None if foreign else repr((name, self._words, call.shapes, trace_context()))
+        return None if foreign else repr((name, self._words, call.shapes))
 
     @contextlib.contextmanager
     def tracing(self, state: Hashable) -> Iterator[None]:

@@ -16,7 +16,7 @@ from jax.stages import Compiled, Lowered
 
 from ._build import build, code_digest, compiler_options
 from ._call import Call, Form, state_number
-from ._describe import trace_context
+from ._describe import constants_in_text, trace_context
 from ._notice import waiting
 from ._reach import Reach
 
@@ -145,7 +145,7 @@ class Program(Generic[_P, _R]):
         del flat.__wrapped__
         shapes = [jax.ShapeDtypeStruct(*x[:2], weak_type=x[2]) for x in call.shapes]
         # With every argument kept, a program's text says which ones it reads.
-        with _no_collection(), form.tracing(state):
+        with _no_collection(), form.tracing(state), constants_in_text():
             return jax.jit(flat, keep_unused=True).lower(*shapes)
 
     def _build(self, lower: Callable[[], Lowered], call: Call, form: Form) -> Compiled:

@@ -6,6 +6,7 @@ import enum
 import functools
 import os
 import platform
+import re
 import sys
 from collections.abc import Hashable
 from types import FunctionType
@@ -31,6 +32,12 @@ def _all_settings() -> Hashable:
 
 # The settings, in this thread, by which JAX tells its own traces apart.
 trace_context = getattr(config, "trace_context", _all_settings)
+
+
+def constants_in_text() -> contextlib.AbstractContextManager:
+    """Have arrays written into a program. Newer JAX passes large ones in, and cannot store that."""
+    limit = getattr(config, "embedded_constants_max_bytes", None)
+    return limit(2**30) if limit else contextlib.nullcontext()
 
 
 def describe(item: object, foreign: list[object]) -> str:
@@ -95,5 +102,6 @@ def environment() -> str:
             (device.platform, device.device_kind, device.id, device.client.platform_version),
             [os.environ.get(name) for name in _VARIABLES],
             settings,
+            re.sub(r" at 0x\w+", "", repr(trace_context())),
         ]
     )

@@ -25,10 +25,28 @@ from ._origin import is_library, is_ours, package_of
 _PLAIN = frozenset({type(None), bool, int, str, bytes})
 # What Python and dataclasses keep in a class, and no computation reads.
 _BOOKKEEPING = frozenset(
-    "__module__ __doc__ __dict__ __weakref__ __annotations__ __dataclass_fields__ __match_args__ "
-    "__dataclass_params__ __abstractmethods__ __abstractvars__ __abstractclassvars__ _abc_impl "
-    "__slotnames__ __firstlineno__ __static_attributes__ __orig_bases__ __parameters__ "
-    "__annotate_func__ __annotations_cache__ __replace__".split()
+    [
+        "__module__",
+        "__doc__",
+        "__dict__",
+        "__weakref__",
+        "__annotations__",
+        "__dataclass_fields__",
+        "__match_args__",
+        "__dataclass_params__",
+        "__abstractmethods__",
+        "__abstractvars__",
+        "__abstractclassvars__",
+        "_abc_impl",
+        "__slotnames__",
+        "__firstlineno__",
+        "__static_attributes__",
+        "__orig_bases__",
+        "__parameters__",
+        "__annotate_func__",
+        "__annotations_cache__",
+        "__replace__",
+    ]
 )
 _WRAPPED = ("__wrapped__", "__func__", "fget", "func", "args", "keywords", "jvp", "fwd", "bwd")
 
