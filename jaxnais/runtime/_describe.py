@@ -37,7 +37,7 @@ trace_context = getattr(config, "trace_context", _all_settings)
 def constants_in_text() -> contextlib.AbstractContextManager:
     """Have arrays written into a program. Newer JAX passes large ones in, and cannot store that."""
     limit = getattr(config, "embedded_constants_max_bytes", None)
-    return limit(2**30) if limit else contextlib.nullcontext()
+    return contextlib.nullcontext() if limit is None else limit(2**30)
 
 
 def describe(item: object, foreign: list[object]) -> str:
