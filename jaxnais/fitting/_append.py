@@ -1,12 +1,12 @@
 """Data for periods after a fit's last, and `Fit.append`."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from ..estimation import Estimates, data_of, optimum_of, options_of
-from ..forecasting import as_rows, require_inputs
+from ..forecasting import require_inputs
 from ..importance import (
     NO_APPROXIMATION,
     check_window,
@@ -14,8 +14,18 @@ from ..importance import (
     monte_carlo_error,
     weight_doubt,
 )
-from ..inputs import check_periods, index_doubts, observe
-from ..labels import Flag, announce, following
+from ..inputs import (
+    Input,
+    as_rows,
+    as_table,
+    check_periods,
+    index_doubts,
+    is_default,
+    match_ahead,
+    observe,
+    source_columns,
+)
+from ..labels import Flag, announce
 from ..models import Observations, check_size, pad, regressors_of
 from ..smoothing import column_names
 
@@ -25,13 +35,9 @@ if TYPE_CHECKING:
 AnyFit = TypeVar("AnyFit", bound=Estimates)
 
 
-def _join_index(old: "pd.Index | None", new: "pd.Index | None", count: int) -> "pd.Index | None":
-    import pandas as pd
-
-    if old is None:
+def _join_index(old: "pd.Index | None", new: "pd.Index | None") -> "pd.Index | None":
+    if old is None or new is None:
         return None
-    if new is None or new.equals(pd.RangeIndex(count)):
-        new = following(old, count)
     joined = old.append(new.set_names(old.names) if new.nlevels == old.nlevels else new)
     if joined.dtype == object and old.dtype != object and old.inferred_type != "string":
         raise ValueError(
@@ -41,13 +47,21 @@ def _join_index(old: "pd.Index | None", new: "pd.Index | None", count: int) -> "
     return joined
 
 
-def append_to(fit: AnyFit, y_new: Any, X: Any, exposure: Any, trials: Any) -> AnyFit:
+def append_to(fit: AnyFit, y_new: Input, X: Input, exposure: Input, trials: Input) -> AnyFit:
+    """A fit with more data at its end, and the likelihood of them all."""
     model, old, options = fit.model, data_of(fit), options_of(fit)
     require_inputs(fit, X, exposure, trials, "the new periods")
     names = column_names(model, old)
-    y_new = as_rows(y_new, names, len(names) > 1 or np.ndim(y_new) == 0)
-    X = as_rows(X, regressors_of(model) or (), not isinstance(y_new, dict) and len(y_new) == 1)
-    _, new = observe(model, y_new, X, exposure, trials, addition=True)
+    y_new = as_rows(
+        y_new, names, len(names) > 1 or np.isscalar(y_new) or getattr(y_new, "ndim", 1) == 0
+    )
+    values, labels, columns = as_table(y_new, "y_new")
+    X = as_rows(X, source_columns(regressors_of(model) or ()), len(values) == 1)
+    given = {"X": X, "exposure": exposure, "trials": trials}
+    if labels is None or is_default(labels):
+        labels, given = match_ahead(old.index, len(values), given)
+        y_new = values if columns is None else dict(zip(columns, values.T, strict=True))
+    _, new = observe(model, y_new, **given, addition=True)
     if new.columns and old.columns and set(new.columns) == set(old.columns):
         new = new._replace(y=new.y[:, [new.columns.index(name) for name in old.columns]])
     y, covariate, design = (
@@ -57,7 +71,7 @@ def append_to(fit: AnyFit, y_new: Any, X: Any, exposure: Any, trials: Any) -> An
     length = len(old.y) + len(new.y)
     check_size(length, 0)
     check_periods(model, length)
-    index = _join_index(old.index, new.index, len(new.y))
+    index = _join_index(old.index, labels)
     observations = Observations(y, covariate, design, index, old.columns)  # type: ignore[arg-type]
 
     window = check_window(fit.window if options.method == "auto" else None, options)
@@ -73,7 +87,7 @@ def append_to(fit: AnyFit, y_new: Any, X: Any, exposure: Any, trials: Any) -> An
         weight_doubt=doubt,
     )
     kept = [flag for flag in fit.flags if flag.kind != "weights"]
-    found = [Flag("data", text) for text in index_doubts(index)]
+    found = [Flag("data", text) for text in index_doubts(index, model, len(old.y))]
     flags = [flag for flag in found if flag not in kept] + [Flag("weights", doubt or "")] * bool(
         doubt
     )

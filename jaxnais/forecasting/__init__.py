@@ -1,7 +1,7 @@
 """Periods not yet seen: forecasts from a fit, and simulation from a model."""
 
 from ._forecast import Forecast, forecast_fit
-from ._future import as_rows, require_inputs
+from ._future import require_inputs
 from ._simulate import simulate
 
-__all__ = ["Forecast", "as_rows", "forecast_fit", "require_inputs", "simulate"]
+__all__ = ["Forecast", "forecast_fit", "require_inputs", "simulate"]

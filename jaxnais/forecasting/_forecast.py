@@ -2,17 +2,28 @@
 
 import functools
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ..estimation import Estimates, data_of, draw_parameters, optimum_of, options_of
-from ..inputs import check_known, check_periods, covariates, index_doubts, regressors
-from ..labels import Distribution, Flag, announce, check_draws, doubts, following, index_of
+from ..inputs import (
+    Input,
+    as_rows,
+    check_known,
+    check_periods,
+    covariates,
+    following,
+    index_doubts,
+    match_ahead,
+    regressors,
+    source_columns,
+)
+from ..labels import Distribution, Flag, announce, check_draws, doubts, index_of
 from ..models import Model, families_of, is_exact, regressors_of, seed_of
 from ..runtime import normal_quantile, whole_number
 from ..smoothing import for_columns, held_flags, smoothing_options
-from ._future import as_rows, require_inputs
+from ._future import require_inputs
 from ._outlook import Future, Outlook, exact, simulated
 
 if TYPE_CHECKING:
@@ -82,25 +93,12 @@ class Forecast(Distribution):
         return losses if returns.all() else losses.loc[:, returns]
 
 
-def _dates(past: "pd.Index", horizon: int, *inputs: Any) -> "pd.Index":
-    """The dates of a future input if it has some, since they know the holidays."""
-
-    def kind(index: Any) -> tuple:
-        return index.inferred_type, getattr(index, "tz", None), getattr(index.dtype, "freq", None)
-
-    if past.inferred_type in ("datetime64", "period"):
-        for own in (given.index for given in inputs if hasattr(given, "iloc")):
-            if kind(own) == kind(past) and own.min() > past.max():
-                return own
-    return following(past, horizon)
-
-
 def forecast_fit(
     fit: Estimates,
     horizon: int,
-    X: Any,
-    exposure: Any,
-    trials: Any,
+    X: Input,
+    exposure: Input,
+    trials: Input,
     parameter_uncertainty: bool,
     draws: int | None,
     key: Any,
@@ -109,14 +107,18 @@ def forecast_fit(
     horizon = whole_number("horizon", horizon, 1, _MAX_HORIZON)
     draws, seed, options = check_draws(draws), seed_of(key), smoothing_options(options_of(fit))
     require_inputs(fit, X, exposure, trials, f"the {horizon} period{'s' * (horizon > 1)} ahead")
-    X = as_rows(X, regressors_of(model) or (), horizon == 1)
+    X = as_rows(X, source_columns(regressors_of(model) or ()), horizon == 1)
+    given = {"X": X, "exposure": exposure, "trials": trials}
+    index, given = match_ahead(observations.index, horizon, given)
+    index = following(index_of(observations), horizon) if index is None else index
     future = Future(
-        regressors(model, X, horizon, None)[0], covariates(model, exposure, trials, horizon, None)
+        cast("np.ndarray | None", regressors(model, given["X"], horizon)[1]),
+        covariates(model, given["exposure"], given["trials"], horizon),
     )
     check_known(model, future.covariate)
     check_periods(model, len(observations.y) + horizon)
 
-    flags = [Flag("data", doubt) for doubt in index_doubts(observations.index)]
+    flags = [Flag("data", doubt) for doubt in index_doubts(observations.index, model)]
     models: list[Model] = []
     if parameter_uncertainty:
         models, held = draw_parameters(optimum_of(fit), _PARAMETER_PAIRS, seed)
@@ -127,6 +129,4 @@ def forecast_fit(
         outlook = simulated(models or [model], observations, options, future, draws, seed)
     flags += doubts(outlook.y.effective, outlook.y.draws, "the last period", outlook.converged)
     announce(flags)
-    return Forecast(
-        fit, outlook, _dates(index_of(observations), horizon, X, exposure, trials), flags
-    )
+    return Forecast(fit, outlook, index, flags)

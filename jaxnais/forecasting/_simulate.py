@@ -1,7 +1,7 @@
 """The public `simulate`."""
 
 import numbers
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..gaussian import matmul, matvec
-from ..inputs import check_known, check_periods, covariates, regressors
+from ..inputs import Input, check_known, check_periods, covariates, match_inputs, regressors
 from ..models import (
     Model,
     as_key,
@@ -56,24 +56,48 @@ def _simulate(model: Model, X: Array | None, covariate: Array, words: Array) -> 
 
 
 def simulate(
-    model: Model, n: int, *, key: Any, X: Any = None, exposure: Any = None, trials: Any = None
+    model: Model,
+    n: int,
+    *,
+    key: int | Array,
+    X: Input = None,
+    exposure: Input = None,
+    trials: Input = None,
 ) -> Simulation:
-    """Draw `n` periods from a model whose parameters are all given. Diffuse states start at 0."""
+    """Draw `n` periods from a model whose parameters are all given. Diffuse states start at 0.
+
+    Args:
+        model: The model.
+        n: The number of periods.
+        key: An integer or a JAX key.
+        X: Regressors, a row a period.
+        exposure: What multiplies the mean of counts.
+        trials: The binomial's number of trials.
+
+    Returns:
+        The observations `y`, their `signal` and the `state`, as arrays with time down the rows.
+
+    Example:
+        >>> import jaxnais as jn
+        >>> jn.simulate(jn.Model(jn.Gaussian(1.0), jn.Level(0.5)), 100, key=0).y.shape
+        (100,)
+    """
     require_x64()
     if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 1:
         raise ValueError(f"n must be a whole number, 1 or more, not {n!r}.")
     check_size(n, 0)
     if len(signals_of(model)) == 1 and any(part._wide for part in model.state.parts):
         raise ValueError("The state is for several series: say how many with Model(..., series=).")
-    X, names = regressors(model, X, n, None)
+    given = match_inputs({"X": X, "exposure": exposure, "trials": trials}, None)
+    model, design, names = regressors(model, given["X"], n)
     model = bind(model, model.series, names)
     require_set(model)
     check_periods(model, n)
-    covariate = covariates(model, exposure, trials, n, None)
+    covariate = covariates(model, given["exposure"], given["trials"], n)
     check_known(model, covariate)
     size = padded_length(int(n))
-    X = None if X is None else extend(X, size, 0.0)
-    drawn = _simulate(model, X, extend(covariate, size, 1.0), as_key(key))
+    design = None if design is None else extend(design, size, 0.0)
+    drawn = _simulate(model, design, extend(covariate, size, 1.0), as_key(key))
     y, signal, state = (x[:n] if is_traced(x) else np.asarray(x)[:n] for x in drawn)
     y, signal = (x[:, 0] if x.shape[1] == 1 else x for x in (y, signal))
     return jax.device_put(Simulation(y, signal, state))

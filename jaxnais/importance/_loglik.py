@@ -6,9 +6,9 @@ from typing import Any
 import jax
 from jaxtyping import Array, Float
 
-from ..inputs import observe
+from ..inputs import index_doubts, observe
 from ..models import Data, Model, as_key, check_identified, is_exact, is_traced, pad, require_set
-from ..runtime import ConvergenceWarning, WeightWarning, compiled
+from ..runtime import ConvergenceWarning, DataWarning, WeightWarning, compiled
 from ._averages import Average
 from ._options import Options, check_window, make_options
 from ._pipeline import Tuning, estimate, normals_for
@@ -71,6 +71,8 @@ def loglik(
     options = make_options(method, draws, nodes, antithetics, weighted, reuse_draws, engine)
     model, observations = observe(model, y, X, exposure, trials)
     require_set(model)
+    for message in index_doubts(observations.index, model):
+        warnings.warn(message, DataWarning, 2)
     data = pad(model, observations)
     words, window = as_key(key), check_window(window, options)
     particle = method == "particle" and not is_exact(model)

@@ -1,16 +1,33 @@
 """Users' data, checked against a model and matched by label."""
 
+from ._ahead import as_rows, match_ahead
 from ._calendar import index_doubts
+from ._categories import source_columns
+from ._following import following
+from ._known import covariates, is_users, regressors
+from ._matching import Input, join_columns, labels_of, match_inputs, take_rows
 from ._observe import check_known, check_periods, observe
-from ._tables import as_table, covariates, is_users, regressors
+from ._tables import as_table, columns_of
+from ._times import is_default
 
 __all__ = [
+    "Input",
+    "as_rows",
     "as_table",
     "check_known",
     "check_periods",
+    "columns_of",
     "covariates",
+    "following",
     "index_doubts",
+    "is_default",
     "is_users",
+    "join_columns",
+    "labels_of",
+    "match_ahead",
+    "match_inputs",
     "observe",
     "regressors",
+    "source_columns",
+    "take_rows",
 ]

@@ -1,16 +1,136 @@
-"""Checks of the labels of periods."""
+"""Doubts about labels. A model takes each row as the period after the one before."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from ..models import Model, Seasonal, leaves_of
+from ._following import next_times
+from ._grid import DAY, Grid, as_dates, gaps_in, grid_of, ticks
+from ._times import are_row_numbers, per_index, read_times
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FILL = (
+    "Add the rows with reindex or asfreq, holding NaN for unknown values or 0 for counts of nothing"
+)
 
 
-def index_doubts(index: object) -> list[str]:
-    kind = getattr(getattr(index, "dtype", None), "kind", None)
-    if not (kind == "M" or hasattr(index, "to_timestamp")):
+class _Spacing(NamedTuple):
+    """`absent` counts the periods missing before each row but the first."""
+
+    grid: Grid
+    absent: Int[np.ndarray, " gap"]
+    closed: Bool[np.ndarray, " gap"]
+
+
+def shown(label: object) -> str:
+    """A label as text, less a time of midnight."""
+    return str(label).removesuffix(" 00:00:00")
+
+
+@per_index
+def _spacing(times: "pd.Index") -> _Spacing:
+    dates = as_dates(times)
+    grid = grid_of(dates)
+    counts, closed = gaps_in(grid, dates)
+    # A frequency is the user's own statement of the calendar.
+    stated = times.dtype.kind == "M" and times.freq is not None
+    return _Spacing(grid, np.maximum(counts, 0) * (not stated), closed)
+
+
+def index_doubts(index: "pd.Index | None", model: Model | None = None, since: int = 0) -> list[str]:
+    """Reasons to think that the rows are not consecutive periods.
+
+    Args:
+        index: The labels of the rows, if they have any.
+        model: The model. Its seasons make more gaps matter.
+        since: The first row to report a gap before.
+
+    Returns:
+        A message for each doubt.
+    """
+    reading = None if index is None or len(index) < 2 else read_times(index)
+    if index is None or reading is None:
         return []
-    doubts = []
-    if not index.is_monotonic_increasing:  # type: ignore[attr-defined]
+    times, leaves = reading.values, leaves_of(model) if model else []
+    seasons = [leaf.period for leaf in leaves if isinstance(leaf, Seasonal)]
+    numbered = are_row_numbers(times)
+    if not (times.is_monotonic_increasing and times.is_unique):
+        # Sorting or joining tables leaves their row numbers in any order.
+        return [] if numbered and times.min() <= 1 else _disorder(index, times)
+    if numbered and not seasons:
+        return []
+    grid, absent, closed = _spacing(times)
+    new = np.arange(1, len(index)) >= since
+    if not grid.even:
+        daily = as_dates(times).dtype.kind == "M" and grid.step >= DAY
+        return [_uneven(index)] if seasons or daily or hasattr(times, "to_timestamp") else []
+    if len(rows := np.flatnonzero((absent > 0) & ~closed & new)):
+        first = shown(reading.form(next_times(times[: rows[0] + 1], 1, grid))[0])
+        count = absent[rows].sum()
+        return [
+            f"The labels skip {count:,} period{'s' * int(count > 1)}, the first being {first}, and "
+            f"the rows were taken as consecutive. {_FILL}; or pass y.to_numpy() if that is meant."
+        ]
+    return _slipped_seasons(index, times, seasons, new)[:1]
+
+
+def _disorder(index: "pd.Index", times: "pd.Index") -> list[str]:
+    doubts, known = [], times.dropna()
+    if times.hasnans:
+        place = int(times.isna().argmax())
+        doubts.append(f"The label at position {place} is missing. Drop that row, or label it.")
+    if not known.is_monotonic_increasing:
         doubts.append(
-            "The dates are not in increasing order, and were used as they stand. Use sort_index()."
+            "The labels are not in increasing order of time, and the rows were used as they "
+            "stand. Sort them, earliest first, as sort_index() does for dates and numbers."
         )
-    if not index.is_unique:  # type: ignore[attr-defined]
-        first = index[index.duplicated()][0]  # type: ignore[attr-defined, index]
-        doubts.append(f"The date {first} is repeated, and each row was taken as its own period.")
+    repeated = times.duplicated() & times.notna()
+    if repeated.any() and not _are_events(known):
+        first = shown(index[int(repeated.argmax())])
+        doubts.append(f"The label {first} is repeated, and each row was taken as its own period.")
+    return doubts
+
+
+def _are_events(times: "pd.Index") -> bool:
+    """Whether these are the times of trades or the like, which may tie."""
+    if times.dtype.kind not in "Mmf" or times.nunique() < 3:
+        return False
+    grid = grid_of(times.sort_values())
+    return not grid.even and grid.step < DAY
+
+
+def _uneven(index: "pd.Index") -> str:
+    return (
+        f"The labels from {shown(index[0])} on are not evenly spaced, but the rows were taken as "
+        f"consecutive periods. {_FILL}; or pass y.to_numpy() if that is meant."
+    )
+
+
+def _slipped_seasons(
+    index: "pd.Index", times: "pd.Index", seasons: list[float], new: Bool[np.ndarray, " gap"]
+) -> list[str]:
+    """Holidays and clock changes, where they move a daily or weekly pattern to other rows."""
+    (grid, absent, _), doubts = _spacing(times), []
+    if grid.week is None:
+        return []
+    for period in seasons:
+        slips = (absent % period > 0) & (period <= grid.week.sum())
+        cause, remedy = "a closure", "Add the closed periods as NaN, with reindex or asfreq"
+        if not slips.any() and getattr(times, "tz", None) and period * grid.step % DAY == 0:
+            wall, elapsed = np.diff(ticks(times)), np.diff(ticks(times, False))
+            slips = (elapsed == grid.step) & (wall != elapsed) & (grid.step < DAY)
+            cause = "the clock change"
+            remedy = (
+                "To follow the local clock, use y.tz_localize(None).resample(step).mean(); to "
+                "follow the sun, y.tz_convert('UTC')"
+            )
+        if (slips := slips & new).any():
+            doubts.append(
+                f"Seasons count rows, so {cause} before {shown(index[int(slips.argmax()) + 1])} "
+                f"shifts the pattern of Seasonal({period:g}). {remedy}."
+            )
     return doubts

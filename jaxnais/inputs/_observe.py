@@ -1,6 +1,6 @@
 """Checking users' data against a model."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,21 +21,35 @@ from ..models import (
     signals_of,
 )
 from ..runtime import require_x64
-from ._tables import Table, as_table, covariates, position, regressors
+from ._known import covariates, regressors
+from ._matching import Input, match_inputs
+from ._tables import Table, as_table, position
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def observe(
     model: Model,
-    y: Any,
-    X: Any = None,
-    exposure: Any = None,
-    trials: Any = None,
+    y: Input,
+    X: Input = None,
+    exposure: Input = None,
+    trials: Input = None,
     *,
     addition: bool = False,
 ) -> tuple[Model, Observations]:
     """Check data against a model, and give the model the data's names.
 
-    An `addition` to earlier data may be constant, or all missing.
+    Args:
+        model: The model.
+        y: The observations.
+        X: Regressors. This and the next two are matched to y by label, if both have labels.
+        exposure: What multiplies the mean of counts.
+        trials: The binomial's number of trials.
+        addition: The data follow earlier ones, so they may be constant, or all missing.
+
+    Returns:
+        The model with the names of its series and regressors, and the data as arrays.
     """
     require_x64()
     if not isinstance(model, Model):
@@ -44,16 +58,18 @@ def observe(
     length = len(table.values)
     check_size(length, 0)
     series, table = _match_series(model, table)
-    design, names = regressors(model, X, length, table.index)
+    given = match_inputs({"X": X, "exposure": exposure, "trials": trials}, table.index)
+    model, design, names = regressors(model, given["X"], length)
     model = bind(model, series, names)
     check_periods(model, length)
-    covariate = covariates(model, exposure, trials, length, table.index)
+    covariate = covariates(model, given["exposure"], given["trials"], length)
     if not is_traced((table.values, covariate)):
         _check_values(model, table, covariate, addition)
     return model, Observations(table.values, covariate, design, table.index, table.columns)
 
 
 def check_periods(model: Model, length: int) -> None:
+    """Raise if time-varying matrices cover fewer periods than this."""
     for leaf in leaves_of(model):
         periods = leaf.system._periods if isinstance(leaf, Custom) else None
         if periods is not None and periods < length:
@@ -99,6 +115,11 @@ def _check_values(model: Model, table: Table, covariate: np.ndarray, addition: b
         if not seen.any() and not addition:
             raise ValueError(f"Every value of {name} is missing.")
         _check_covariate(family.covariate, extra, seen, table.index)
+        if family.covariate == "exposure" and (bad := seen & (extra == 0) & y.any(1)).any():
+            raise ValueError(
+                f"exposure must be above 0 where {name} is, but is 0 at "
+                f"{position(bad, table.index)}. Correct it, or set y to NaN there."
+            )
         bad = seen[:, None] & ~support.holds(y, extra[:, None])
         if bad.any():
             raise ValueError(
@@ -119,11 +140,13 @@ def check_known(model: Model, covariate: Values) -> None:
             _check_covariate(family.covariate, values, np.True_, None)
 
 
-def _check_covariate(kind: str | None, values: np.ndarray, needed: Values, index: Any) -> None:
+def _check_covariate(
+    kind: str | None, values: np.ndarray, needed: Values, index: "pd.Index | None"
+) -> None:
     bad = needed & ~covariate_holds(kind or "exposure", values)
     if bad.any():
-        expected = "a whole number, 0 or more" if kind == "trials" else "above 0"
+        expected = "a whole number, 0 or more" if kind == "trials" else "0 or more"
         raise ValueError(
             f"{kind} must be {expected}, but is {values[bad][0]:g} at {position(bad, index)}. "
-            "Correct it, or set y to NaN there."
+            f"Correct it{', or set y to NaN there' * bool(np.ndim(needed))}."
         )

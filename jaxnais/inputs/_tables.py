@@ -1,50 +1,60 @@
 """Lists, arrays, pandas and Polars objects as float tables, without importing either library."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
 
-from ..models import (
-    Component,
-    Model,
-    Regression,
-    Values,
-    default_columns,
-    families_of,
-    is_traced,
-    leaves_of,
-    regressors_of,
-)
+from ..models import Values, is_traced
+from ._matching import Input, join_columns, labels_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Table(NamedTuple):
+    """Numbers with time down the rows, and the labels that they came with."""
+
     values: Values
-    index: Any
+    index: "pd.Index | None"  # type: ignore[assignment]
     columns: tuple[str, ...] | None
 
 
-def position(bad: Values, index: Any) -> str:
+def columns_of(data: Input) -> dict[Hashable, Input] | None:
+    """The members of a mapping or a data frame, by name."""
+    if isinstance(data, Mapping):
+        return dict(data)
+    if not hasattr(data, "columns"):
+        return None
+    names = list(data.columns)
+    if len(set(names)) < len(names):
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"The column {repeated!r} is repeated. Give each its own name.")
+    return {name: cast("pd.DataFrame", data)[name] for name in names}
+
+
+def position(bad: Values, index: "pd.Index | None") -> str:
     """The first flagged row, with its label."""
     first = int(np.argmax(bad))
     return f"position {first}" + ("" if index is None else f" ({index[first]})")
 
 
-def as_table(data: Any, name: str) -> Table:
+def as_table(data: Input, name: str) -> Table:
     """A two-dimensional float64 array with time down the rows. NaN is missing."""
-    index, columns = None, None
+    columns = None
     if data is None:
         raise ValueError(f"{name} is None.")
     if isinstance(data, Mapping):
+        data = join_columns(data, name)
         tables = [as_table(column, f"{name}[{key!r}]") for key, column in data.items()]
         if len({len(table.values) for table in tables}) != 1:
             raise ValueError(f"The columns of {name} must have one length.")
         stacked = (jnp if is_traced(data) else np).concatenate([t.values for t in tables], 1)
-        return Table(stacked, tables[0].index, tuple(map(str, data)))
+        return Table(stacked, labels_of(data), tuple(map(str, data)))
+    index = labels_of(data)
     if hasattr(data, "to_numpy"):
-        index = data.index if hasattr(data, "iloc") else None
-        labels = list(data.columns) if len(data.shape) > 1 else [getattr(data, "name", None)]
+        labels = list(data.columns) if hasattr(data, "columns") else [getattr(data, "name", None)]
         columns = None if labels in ([None], [""]) else tuple(map(str, labels))
     values = (
         jnp.asarray(data, float) if is_traced(data) else _to_floats(data, name, index is not None)
@@ -62,7 +72,7 @@ def as_table(data: Any, name: str) -> Table:
     return Table(values, index, columns)
 
 
-def _to_floats(data: Any, name: str, pandas: bool) -> np.ndarray:
+def _to_floats(data: "pd.DataFrame", name: str, pandas: bool) -> np.ndarray:
     try:
         if pandas:
             kinds = {getattr(t, "kind", "f") for t in np.atleast_1d(np.array(data.dtypes, object))}
@@ -82,82 +92,9 @@ def _to_floats(data: Any, name: str, pandas: bool) -> np.ndarray:
         ) from None
 
 
-def aligned(data: Any, name: str, length: int, index: Any) -> Table:
+def sized(data: Input, name: str, length: int) -> Table:
     """A table that has a row for each period."""
     table = as_table(data, name)
     if len(table.values) != length:
         raise ValueError(f"{name} has {len(table.values)} rows, but {length} are needed.")
-    if index is not None and table.index is not None and not table.index.equals(index):
-        where = position(np.array([a != b for a, b in zip(table.index, index, strict=True)]), index)
-        raise ValueError(
-            f"The index of {name} differs from that of y at {where}. Reindex it, or pass "
-            f"{name}.to_numpy() to match by position."
-        )
     return table
-
-
-def regressors(
-    model: Model, X: Any, length: int, index: Any
-) -> tuple[Values, tuple[str, ...] | None]:
-    """X with its columns in the model's order, and their names."""
-    leaves = leaves_of(model)
-    if X is None:
-        if model._has_regression or regressors_of(model):
-            raise ValueError("The model has regressors, so pass X=, with a row for each period.")
-        return None, None
-    if not any(isinstance(leaf, Regression) or is_users(leaf) for leaf in leaves):
-        raise ValueError(
-            "X was given, but the model does not use it: add Regression() to the state."
-        )
-    values, rows, names = aligned(X, "X", length, index)
-    if not is_traced(values) and np.isnan(values).any():
-        gaps = np.isnan(values)
-        column = (names or default_columns(values.shape[1]))[np.argwhere(gaps)[0, 1]]
-        raise ValueError(
-            f"X is missing in column {column!r} at {position(gaps.any(1), rows)}. Fill it in; to "
-            "skip that period, set y to NaN as well."
-        )
-    known, width = regressors_of(model), values.shape[1]
-    if not known:
-        return values, names or default_columns(width)
-    if names and known != default_columns(len(known)):
-        if missing := [name for name in known if name not in names]:
-            raise ValueError(f"X lacks the columns {missing}; it has {list(names)}.")
-        return values[:, [names.index(name) for name in known]], known
-    if width != len(known):
-        raise ValueError(f"X has {width} columns, but the model has {len(known)}: {list(known)}.")
-    return values, known
-
-
-def is_users(component: Component) -> bool:
-    return type(component)._block is Component._block and not type(component).__module__.startswith(
-        "jaxnais."
-    )
-
-
-def covariates(model: Model, exposure: Any, trials: Any, length: int, index: Any) -> Values:
-    """Each series' exposure or number of trials; 1 where there is none."""
-    families = families_of(model)
-    xp = jnp if is_traced((exposure, trials)) else np
-    result = xp.ones((length, len(families)))
-    for name, given in (("exposure", exposure), ("trials", trials)):
-        if given is None:
-            continue
-        takes = np.array([family.covariate == name for family in families])
-        if not takes.any():
-            raise ValueError(
-                f"{name}= was given, but {type(families[0]).__name__} does not take it."
-            )
-        if np.ndim(given) == 0 and not isinstance(given, Mapping):
-            given = xp.full(length, given)
-        values, _, names = aligned(given, name, length, index)
-        if names and model.series and set(names) <= set(model.series) and len(names) >= takes.sum():
-            values = values[:, [names.index(s) if s in names else 0 for s in model.series]]
-        elif values.shape[1] == takes.sum():
-            values = values[:, np.maximum(np.cumsum(takes) - 1, 0)]
-        elif values.shape[1] not in (1, len(families)):
-            raise ValueError(
-                f"{name} has {values.shape[1]} columns, but {takes.sum()} series take it."
-            )
-        result = xp.where(takes[None], values, result)
-    return result

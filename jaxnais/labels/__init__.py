@@ -1,6 +1,6 @@
 """Results with labels: indexes, tables, flags, and distributions over time."""
 
-from ._calendar import following, index_of
+from ._calendar import index_of
 from ._copula_values import copula_values
 from ._display import Tabular, by_column
 from ._distribution import Distribution, check_draws, doubts
@@ -25,7 +25,6 @@ __all__ = [
     "copula_values",
     "doubts",
     "escape_latex",
-    "following",
     "format_number",
     "index_of",
 ]

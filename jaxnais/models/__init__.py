@@ -52,6 +52,7 @@ from .components import (
     Trend,
     WhiteNoise,
     default_columns,
+    with_columns,
 )
 from .families import (
     SUPPORTS,
@@ -190,5 +191,6 @@ __all__ = [
     "stochastic_volatility",
     "supplied",
     "with_ar1s",
+    "with_columns",
     "words_of",
 ]

@@ -9,7 +9,7 @@ from oracles import ar1_grid_filter, volatility_density
 from scipy import optimize, stats
 
 import jaxnais as jn
-from jaxnais.labels._calendar import following
+from jaxnais.inputs._following import following
 
 
 def test_the_van_forecasts():

@@ -5,7 +5,7 @@ from ._block import Block, Context, Ratio, add
 from ._custom import Custom
 from ._matrices import Matrices
 from ._nongaussian import HeavyTailed, Nonlinear
-from ._regression import Regression, default_columns
+from ._regression import Regression, default_columns, with_columns
 from ._several import Correlated, Factor, PerSeries
 from ._stationary import AR1, ARMA, Cycle, LongMemory, WhiteNoise
 from ._structural import Constant, Level, Seasonal, Trend
@@ -37,4 +37,5 @@ __all__ = [
     "add",
     "as_sum",
     "default_columns",
+    "with_columns",
 ]

@@ -20,6 +20,9 @@ class Regression(Component):
     they follow random walks of SD `sigma`, from `beta` if it is given and from a diffuse start if
     not. `beta` is a sequence in the order of the columns, or a mapping from their names; None or
     NaN in it leaves that coefficient to be estimated.
+
+    A categorical or text column gives a dummy `column[level]` for each level, less the first if a
+    `Constant`, `Level` or `Trend` sets the level of the signal.
     """
 
     beta: Parameter = declare(Declaration(Interval(), units="signal", vector=True), as_vector)
@@ -109,6 +112,11 @@ class Regression(Component):
 
     def _start(self, clues: Clues) -> dict[str, Any]:
         return {"beta": np.array([clues.slopes[column] for column in self.columns or ()])}
+
+
+def with_columns(regression: Regression, columns: tuple[str, ...]) -> Regression:
+    """A copy that uses these columns of X."""
+    return regression._replace(columns=columns)
 
 
 def default_columns(count: int) -> tuple[str, ...]:

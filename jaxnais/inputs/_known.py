@@ -1,0 +1,123 @@
+"""What is known beside y, with a row for each period: regressors, exposures and trials."""
+
+from collections.abc import Mapping
+from typing import cast
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..models import (
+    Component,
+    Model,
+    Regression,
+    Values,
+    default_columns,
+    families_of,
+    is_traced,
+    leaves_of,
+    regressors_of,
+)
+from ._categories import Groups, choose_dummies, expand, named_columns, source_columns
+from ._matching import Input, join_columns, labels_of
+from ._tables import position, sized
+
+
+def regressors(
+    model: Model, X: Input, length: int
+) -> tuple[Model, Values | None, tuple[str, ...] | None]:
+    """The model with its dummies chosen, X as numbers in the model's order, and their names."""
+    leaves, known = leaves_of(model), regressors_of(model)
+    if X is None:
+        if model._has_regression or known:
+            raise ValueError("The model has regressors, so pass X=, with a row for each period.")
+        return model, None, None
+    if not any(isinstance(leaf, Regression) or is_users(leaf) for leaf in leaves):
+        raise ValueError(
+            "X was given, but the model does not use it: add Regression() to the state."
+        )
+    X = join_columns(X, "X") if isinstance(X, Mapping) else X
+    rows = labels_of(X)
+    X, groups = _with_dummies(model, X)
+    values, _, names = sized(X, "X", length)
+    if not is_traced(values) and np.isnan(values).any():
+        gaps = np.isnan(values)
+        column = (names or default_columns(values.shape[1]))[np.argwhere(gaps)[0, 1]]
+        raise ValueError(
+            f"X is missing in column {column!r} at {position(gaps.any(1), rows)}. Fill it in; to "
+            "skip that period, set y to NaN as well."
+        )
+    width = values.shape[1]
+    if not known:
+        names = names or default_columns(width)
+        if groups:
+            level = [] if is_traced(values) else (values == values[0]).all(0) & (values[0] != 0)
+            ones = {name for name, constant in zip(names, level, strict=False) if constant}
+            model = choose_dummies(model, names, groups, ones)
+        return model, values, names
+    if names and known != default_columns(len(known)):
+        if missing := [name for name in known if name not in names]:
+            lacking = list(source_columns(missing))
+            raise ValueError(
+                f"X lacks the columns {lacking}; it has {list(source_columns(names))}."
+            )
+        return model, values[:, [names.index(name) for name in known]], known
+    if width != len(known):
+        sources = list(source_columns(known))
+        raise ValueError(f"X has {width} columns, but the model has {len(sources)}: {sources}.")
+    return model, values, known
+
+
+def _with_dummies(model: Model, X: Input) -> tuple[Input, Groups]:
+    """X with its categories expanded, less the named columns that the model cannot use."""
+    known = regressors_of(model)
+    columns = named_columns(X, known)
+    # A user's component reads X by position, so it gets the columns that were given.
+    if columns is None or not (model._has_regression or known):
+        return X, {}
+    if known:
+        used = {*known, *source_columns(known)}
+        if known != default_columns(len(known)) and set(source_columns(known)) <= columns.keys():
+            X = columns = {name: column for name, column in columns.items() if name in used}
+    expanded, groups = expand(columns, known)
+    # A table that will not convert is split, so that the error names the column.
+    split = groups or (hasattr(X, "columns") and len(columns) > 0 and not _is_numeric(X))
+    return expanded if split else X, groups
+
+
+def _is_numeric(frame: Input) -> bool:
+    return all(getattr(dtype, "kind", "O") in "biuf" for dtype in getattr(frame, "dtypes", ()))
+
+
+def is_users(component: Component) -> bool:
+    """Whether a component is of a class that a user wrote."""
+    return type(component)._block is Component._block and not type(component).__module__.startswith(
+        "jaxnais."
+    )
+
+
+def covariates(model: Model, exposure: Input, trials: Input, length: int) -> Values:
+    """Each series' exposure or number of trials; 1 where there is none."""
+    families = families_of(model)
+    xp = jnp if is_traced((exposure, trials)) else np
+    result = xp.ones((length, len(families)))
+    for name, given in (("exposure", exposure), ("trials", trials)):
+        if given is None:
+            continue
+        takes = np.array([family.covariate == name for family in families])
+        if not takes.any():
+            raise ValueError(
+                f"{name}= was given, but {type(families[0]).__name__} does not take it."
+            )
+        if not isinstance(given, Mapping) and np.ndim(cast(Values, given)) == 0:
+            given = xp.full(length, cast(float, given))
+        values, _, names = sized(given, name, length)
+        if names and model.series and set(names) <= set(model.series) and len(names) >= takes.sum():
+            values = values[:, [names.index(s) if s in names else 0 for s in model.series]]
+        elif values.shape[1] == takes.sum():
+            values = values[:, np.maximum(np.cumsum(takes) - 1, 0)]
+        elif values.shape[1] not in (1, len(families)):
+            raise ValueError(
+                f"{name} has {values.shape[1]} columns, but {takes.sum()} series take it."
+            )
+        result = xp.where(takes[None], values, result)
+    return result

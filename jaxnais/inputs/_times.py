@@ -1,0 +1,182 @@
+"""Labels of every kind read as times: dates, periods, durations or numbers."""
+
+import functools
+import weakref
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Found = TypeVar("Found")
+
+_DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y")
+_DAYS_TOO = ("%m/%d/%y", "%d/%m/%y", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%b %d, %Y", "%d%b%Y")
+_CLOCKS = ("", " %H:%M", " %H:%M:%S", "T%H:%M", "T%H:%M:%S", "T%H:%M:%SZ")
+_MONTHS = ("%Y-%m", "%Y/%m", "%YM%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%Y %b", "%b-%y")
+_TEXT = (*(day + clock for day in _DAYS for clock in _CLOCKS), *_DAYS_TOO, *_MONTHS, "%G-W%V")
+_QUARTERS = {r"\d{4}Q[1-4]": "%YQ%q", r"\d{4}-Q[1-4]": "%Y-Q%q", r"\d{4} Q[1-4]": "%Y Q%q"}
+_DIGITS = {6: "%Y%m", 8: "%Y%m%d"}
+_YEARS = (1500, 2200)
+
+
+class Times(NamedTuple):
+    """An index as a DatetimeIndex, a PeriodIndex, a TimedeltaIndex or numbers.
+
+    `form` turns such values back into labels like those that were read.
+    """
+
+    values: "pd.Index"
+    form: Callable[["pd.Index"], "pd.Index"] = lambda values: values
+
+
+def per_index(function: Callable[["pd.Index"], Found]) -> Callable[["pd.Index"], Found]:
+    """Keep a result while its index lives, as a likelihood is called often on one series.
+
+    The result must not refer to the index itself, which would then never be freed.
+    """
+    kept: dict[int, Found] = {}
+
+    @functools.wraps(function)
+    def remembered(index: "pd.Index") -> Found:
+        if id(index) not in kept:
+            kept[id(index)] = function(index)
+            weakref.finalize(index, kept.pop, id(index), None)
+        return kept[id(index)]
+
+    return remembered
+
+
+@per_index
+def read_times(index: "pd.Index") -> Times | None:
+    """The times that labels stand for, or None if they are only names."""
+    import pandas as pd
+
+    if isinstance(index, pd.MultiIndex):
+        levels = (read_times(index.get_level_values(i)) for i in range(index.nlevels))
+        dated = [times for times in levels if times and is_dated(times.values)]
+        return dated[0] if len(dated) == 1 else None
+    if isinstance(index, pd.CategoricalIndex):
+        return read_times(pd.Index(np.asarray(index)))
+    if not index.notna().any():
+        return None
+    match index.dropna().inferred_type:
+        case "datetime64" | "period" | "timedelta64" if index.dtype != object:
+            return Times(index.copy())
+        case "datetime" | "datetime64":
+            aware = getattr(index.dropna()[0], "tzinfo", None) is not None
+            return Times(pd.DatetimeIndex(pd.to_datetime(index, utc=aware)))
+        case "date":
+            return Times(pd.DatetimeIndex(index), lambda dates: pd.Index(dates.date))
+        case "timedelta":
+            return Times(pd.TimedeltaIndex(index))
+        case "integer" if not index.hasnans:
+            return _integers(index.astype("int64"))
+        case "integer" | "floating" | "mixed-integer-float":
+            return Times(pd.Index(index.to_numpy(float, na_value=np.nan)))
+        case "string":
+            return _text(index)
+    return None
+
+
+def _integers(index: "pd.Index") -> Times:
+    """Numbers, unless they spell dates, as 202401 and 20240131 do."""
+    first, last = str(index.min()), str(index.max())
+    years = len(first) == len(last) and first[:4].isdigit() and _are_years(first[:4], last[:4])
+    pattern = _DIGITS.get(len(first))
+    if years and pattern and (dates := _parsed(index.astype(str), pattern)) is not None:
+        return Times(dates, lambda new: new.strftime(pattern).astype("int64"))
+    return Times(index)
+
+
+def _text(index: "pd.Index") -> Times | None:
+    import pandas as pd
+
+    known = index.dropna()
+    if not index.hasnans and known.str.fullmatch(r"\d{4}|\d{6}|\d{8}").all():
+        numbers = _integers(index.astype("int64"))
+        return Times(numbers.values, lambda new: numbers.form(new).astype(str))
+    for shape, pattern in _QUARTERS.items():
+        if known.str.fullmatch(shape).all():
+            quarters = pd.PeriodIndex(index.str.replace("[- ]", "", regex=True), freq="Q")
+            return Times(quarters, functools.partial(_written, pattern))
+    if not any(character.isdigit() for character in known[0]):
+        return None
+    likely = [pattern for pattern in _TEXT if _parsed(known[:1], pattern) is not None]
+    readings = {p: dates for p in likely if (dates := _parsed(index, p)) is not None}
+    if not readings:
+        # Offsets from UTC, and fractions of a second.
+        dates = _parsed(index, "ISO8601") if known.str.match(r"\d{4}-\d\d-\d\d").all() else None
+        return None if dates is None else Times(dates)
+    # The day may come before or after the month. The wrong reading is the more uneven.
+    pattern = min(readings, key=lambda p: _unevenness(readings[p]))
+    return Times(readings[pattern], functools.partial(_written, pattern))
+
+
+def _written(pattern: str, times: "pd.Index") -> "pd.Index":
+    return times.strftime(pattern)
+
+
+def _parsed(text: "pd.Index", pattern: str) -> "pd.DatetimeIndex | None":
+    import pandas as pd
+
+    if "%V" in pattern:
+        text, pattern = text + "-1", pattern + "-%u"
+    try:
+        return pd.DatetimeIndex(pd.to_datetime(text, format=pattern, utc=pattern == "ISO8601"))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _unevenness(dates: "pd.DatetimeIndex") -> float:
+    steps = np.abs(np.diff(dates.dropna().asi8)) + 1.0
+    return float(steps.max() / np.median(steps)) if len(steps) else 1.0
+
+
+def _are_years(first: float | str, last: float | str) -> bool:
+    return _YEARS[0] <= float(first) <= float(last) <= _YEARS[1]
+
+
+def is_dated(times: "pd.Index") -> bool:
+    """Whether times are dates or periods."""
+    return times.dtype.kind == "M" or hasattr(times, "to_timestamp")
+
+
+def are_row_numbers(times: "pd.Index") -> bool:
+    """Whether times are integers with no name that are not years, as pandas numbers rows."""
+    return (
+        times.dtype.kind in "iu" and times.name is None and not _are_years(times.min(), times.max())
+    )
+
+
+def is_default(index: "pd.Index") -> bool:
+    """Whether an index is what pandas gives to data that have no labels."""
+    import pandas as pd
+
+    return index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index)))
+
+
+def on_one_scale(first: "pd.Index", second: "pd.Index") -> "tuple[pd.Index, pd.Index] | None":
+    """Two indexes as times of one type, the coarser of the two; None if they cannot be compared."""
+    readings = read_times(first), read_times(second)
+    if readings[0] is None or readings[1] is None:
+        return None
+    a, b = readings[0].values, readings[1].values
+    if is_dated(a) != is_dated(b):
+        other = b if is_dated(a) else a
+        if other.dtype.kind not in "iu" or not _are_years(other.min(), other.max()):
+            return None
+        return (a.year, b) if is_dated(a) else (a, b.year)
+    if not is_dated(a):
+        return (a, b) if (a.dtype.kind == "m") == (b.dtype.kind == "m") else None
+    if a.dtype.kind != "M" and b.dtype.kind != "M":
+        return (a, b) if a.freq == b.freq else None
+    if a.dtype.kind != "M":
+        return a, b.tz_localize(None).to_period(a.freq)
+    if b.dtype.kind != "M":
+        return a.tz_localize(None).to_period(b.freq), b
+    if a.tz is None or b.tz is None:
+        return a.tz_localize(None), b.tz_localize(None)
+    return a, b.tz_convert(a.tz)
