@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimation import Estimates, Objective, Optimum, Settings, flags_of, maximise, screen
 from ..importance import Options, check_window, make_options
-from ..inputs import observe
+from ..inputs import index_doubts, observe
 from ..labels import Flag, announce
 from ..models import Model, Observations, as_key, normalise_factors, require_names
 from ..runtime import one_of, whole_number
@@ -60,7 +60,8 @@ def make_plan(
 def make_job(model: Model, y: Any, start: Any, covariates: dict[str, Any]) -> Job:
     model, observations = observe(model, y, **covariates)
     model = normalise_factors(model)
-    doubts = tuple(Flag("data", doubt) for doubt in screen(model, observations))
+    found = [*index_doubts(observations.index, model), *screen(model, observations)]
+    doubts = tuple(Flag("data", doubt) for doubt in dict.fromkeys(found))
     return Job(model, observations, read_start(model, start), doubts)
 
 

@@ -1,10 +1,11 @@
 """`Fit.forecast`."""
 
 import functools
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from jaxtyping import Array
 
 from ..estimation import Estimates, data_of, draw_parameters, optimum_of, options_of
 from ..inputs import (
@@ -19,8 +20,20 @@ from ..inputs import (
     regressors,
     source_columns,
 )
-from ..labels import Distribution, Flag, announce, check_draws, doubts, index_of
-from ..models import Model, families_of, is_exact, regressors_of, seed_of
+from ..labels import (
+    Cloud,
+    Distribution,
+    Flag,
+    Labelled,
+    Law,
+    Piece,
+    Table,
+    announce,
+    check_draws,
+    doubts,
+    index_of,
+)
+from ..models import Model, Seed, families_of, is_exact, regressors_of, seed_of
 from ..runtime import normal_quantile, whole_number
 from ..smoothing import for_columns, held_flags, smoothing_options
 from ._future import require_inputs
@@ -31,48 +44,121 @@ if TYPE_CHECKING:
 
 _MAX_HORIZON = 100_000
 _PARAMETER_PAIRS = 80
+_DOMINATED = (
+    "From {} on, in {} of {} periods, a few rare draws make up most of the variance, so the mean "
+    "and the SD are unreliable, as is mc_err. The quantiles hold: report those, or use more draws."
+)
+
+
+def _outlook(
+    models: list[Model], fit: Estimates, future: Future, draws: int | None, seed: Seed
+) -> Outlook:
+    """`models` are the draws of the parameters, if there are any."""
+    observations, options = data_of(fit), smoothing_options(options_of(fit))
+    if is_exact(fit.model) and not models:
+        return exact(fit.model, observations, options, future)
+    return simulated(models or [fit.model], observations, options, future, draws, seed)
+
+
+def _law_of(make: Callable[[], Outlook], name: str) -> Law:
+    found = getattr(make(), name)
+    return found if isinstance(found, Law) else found()
+
+
+def _rare_draws(law: Law, index: "pd.Index") -> list[Flag]:
+    if not law.draws:
+        return []
+    rare = np.concatenate([cast(Cloud, piece).dominated() for piece in law.pieces()]).any(1)
+    message = _DOMINATED.format(index[int(rare.argmax())], rare.sum(), len(rare))
+    return [Flag("weights", message)] if rare.any() else []
+
+
+class _Once:
+    """An outlook that is made when first asked for, and is pickled as the call that makes it."""
+
+    def __init__(self, make: Callable[[], Outlook]) -> None:
+        self._make, self._made = make, cast(Outlook | None, None)
+
+    def __call__(self) -> Outlook:
+        self._made = self._made or self._make()
+        return self._made
+
+    def __reduce__(self) -> tuple[type, tuple[Callable[[], Outlook]]]:
+        return _Once, (self._make,)
 
 
 class Forecast(Distribution):
-    """The distribution of the next observations."""
+    """The distribution of the next observations.
+
+    Example:
+        >>> import jaxnais as jn
+        >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+        >>> fit.forecast(2).mean.round().tolist()
+        [799.0, 799.0]
+    """
 
     def __init__(
-        self, fit: Estimates, outlook: Outlook, index: "pd.Index", flags: Iterable[Flag]
+        self,
+        fit: Estimates,
+        outlook: Callable[[], Outlook],
+        index: "pd.Index",
+        flags: Iterable[Flag],
     ) -> None:
-        super().__init__("Forecast", outlook.y, index, flags)
-        self._fit, self._outlook = fit, outlook
+        law, recipe = outlook().y, functools.partial(_law_of, outlook, "y")
+        self._fit, self._outlook, self._shared = fit, outlook, tuple(flags)
+        super().__init__("Forecast", law, index, [*self._shared, *_rare_draws(law, index)], recipe)
+
+    def _derived(self, name: str, title: str) -> Distribution:
+        recipe = functools.partial(_law_of, self._outlook, name)
+        own = _rare_draws(law := recipe(), self.index)
+        announce(own, 5)
+        flags = [*self._shared, *own]
+        return Distribution(f"Forecast of the {title}", law, self.index, flags, recipe)
 
     @functools.cached_property
     def signal(self) -> Distribution:
         """The forecast of the signal."""
-        return Distribution("Forecast of the signal", self._outlook.signal, self.index, self.flags)
+        return self._derived("signal", "signal")
 
     @functools.cached_property
     def volatility(self) -> Distribution:
         """The forecast of the SD of y given the state: exp(signal / 2) for returns."""
-        law = self._outlook.volatility()
-        return Distribution("Forecast of the volatility", law, self.index, self.flags)
+        return self._derived("volatility", "volatility")
 
     @functools.cached_property
     def cumulative(self) -> Distribution:
         """The forecast of the total of the observations, from the first period ahead to each."""
-        law = self._outlook.cumulative()
-        return Distribution("Forecast of the running total", law, self.index, self.flags)
+        return self._derived("cumulative", "running total")
 
-    def value_at_risk(self, level: float = 0.99, *, cumulative: bool = False) -> Any:
-        """The loss that is exceeded with probability 1 - level, as a positive number.
+    def value_at_risk(self, level: float = 0.99, *, cumulative: bool = False) -> Labelled:
+        """The loss that is exceeded with probability 1 - level.
 
-        It is that of each period's return or, if `cumulative`, of their sum up to that period.
+        Args:
+            level: The confidence.
+            cumulative: Take the sum of the returns up to each period, and not that period's.
+
+        Returns:
+            Losses by period, as positive numbers.
         """
         return self._risk(
             level, cumulative, lambda piece, p: piece.quantile(np.full((1, 1, 1), p))[..., 0]
         )
 
-    def expected_shortfall(self, level: float = 0.99, *, cumulative: bool = False) -> Any:
-        """The mean loss in the worst share 1 - level of outcomes, as a positive number."""
+    def expected_shortfall(self, level: float = 0.99, *, cumulative: bool = False) -> Labelled:
+        """The mean loss in the worst share 1 - level of outcomes.
+
+        Args:
+            level: The confidence.
+            cumulative: Take the sum of the returns up to each period, and not that period's.
+
+        Returns:
+            Losses by period, as positive numbers.
+        """
         return self._risk(level, cumulative, lambda piece, p: piece.tail_mean(p))
 
-    def _risk(self, level: float, cumulative: bool, measure: Any) -> Any:
+    def _risk(
+        self, level: float, cumulative: bool, measure: Callable[[Piece, float], Table]
+    ) -> Labelled:
         normal_quantile(level)
         if level < 0.5:
             raise ValueError(f"level is the confidence, such as 0.99; did you mean {1 - level:g}?")
@@ -88,7 +174,7 @@ class Forecast(Distribution):
                 f"{level:g} level, so the figure is rough. Forecast with more draws."
             )
             announce([Flag("weights", message)])
-        pieces = (self.cumulative if cumulative else self)._law.pieces()
+        pieces = (_law_of(self._outlook, "cumulative") if cumulative else self._law).pieces()
         losses = self._labelled(-np.concatenate([measure(piece, 1 - level) for piece in pieces]))
         return losses if returns.all() else losses.loc[:, returns]
 
@@ -101,11 +187,12 @@ def forecast_fit(
     trials: Input,
     parameter_uncertainty: bool,
     draws: int | None,
-    key: Any,
+    key: int | Array,
 ) -> Forecast:
+    """The distribution of the observations after a fit's last."""
     model, observations = fit.model, data_of(fit)
     horizon = whole_number("horizon", horizon, 1, _MAX_HORIZON)
-    draws, seed, options = check_draws(draws), seed_of(key), smoothing_options(options_of(fit))
+    draws, seed = check_draws(draws), seed_of(key)
     require_inputs(fit, X, exposure, trials, f"the {horizon} period{'s' * (horizon > 1)} ahead")
     X = as_rows(X, source_columns(regressors_of(model) or ()), horizon == 1)
     given = {"X": X, "exposure": exposure, "trials": trials}
@@ -123,10 +210,8 @@ def forecast_fit(
     if parameter_uncertainty:
         models, held = draw_parameters(optimum_of(fit), _PARAMETER_PAIRS, seed)
         flags += held_flags(held)
-    if is_exact(model) and not models:
-        outlook = exact(model, observations, options, future)
-    else:
-        outlook = simulated(models or [model], observations, options, future, draws, seed)
-    flags += doubts(outlook.y.effective, outlook.y.draws, "the last period", outlook.converged)
-    announce(flags)
-    return Forecast(fit, outlook, index, flags)
+    make = _Once(functools.partial(_outlook, models, fit, future, draws, seed))
+    flags += doubts(make().y.effective, make().y.draws, "the last period", make().converged)
+    result = Forecast(fit, make, index, flags)
+    announce(result.flags)
+    return result

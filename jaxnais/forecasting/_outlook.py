@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float
 
 from ..gaussian import matvec
 from ..importance import BLOCK, Options
-from ..labels import Cloud, Law, Normal
+from ..labels import Cloud, Discrete, Law, Normal
 from ..models import (
     CHUNK,
     Layout,
@@ -49,6 +49,7 @@ from ..smoothing import (
     whole_batches,
     y_moments,
 )
+from ._integrated import can_integrate, integrated_moments
 
 DRAWS = 40_960
 # The horizon x columns x draws that the default draws may cost.
@@ -117,7 +118,7 @@ def _informed(sampler: Sampler, layout: Layout) -> Bool[np.ndarray, " shock"]:
     """The last period's disturbances that an observation depends on, as under leverage."""
     widths = [rows.stop - rows.start for rows in signal_slices(sampler.model)]
     seen = np.repeat(sampler.data.observed[sampler.length - 1], widths)
-    loading: Any = layout.loading[0, seen, len(layout.block.states) :]
+    loading = np.asarray(layout.loading)[0, seen, len(layout.block.states) :]
     return loading.any(0) if loading.shape[1] else np.zeros(layout.block.noise.shape[2], bool)
 
 
@@ -142,6 +143,8 @@ class _Drawn(NamedTuple):
     signals: Float[np.ndarray, "horizon signal draw"]
     weights: Float[np.ndarray, " draw"]
     converged: bool
+    layout: Layout
+    states: Float[np.ndarray, "draw state"]
 
 
 def _draw_signals(sampler: Sampler, future: Future, draws: int, seed: Seed) -> _Drawn:
@@ -152,7 +155,25 @@ def _draw_signals(sampler: Sampler, future: Future, draws: int, seed: Seed) -> _
         last = states[np.minimum(np.arange(i, i + _PATHS), draws - 1)]
         found = _forward(layout, last, informed, words_of((*seed, i, 1, 1)), steps)
         parts.append(np.asarray(found)[:horizon, :, : draws - i])
-    return _Drawn(sampler.model, np.concatenate(parts, 2), weights, sampler.converged)
+    return _Drawn(
+        sampler.model, np.concatenate(parts, 2), weights, sampler.converged, layout, states
+    )
+
+
+def _steadied(cloud: Cloud, runs: Sequence[_Drawn], future: Future) -> Cloud:
+    """Where rare draws dominate the moments, integrate the future disturbances out instead."""
+    if cloud.given is None or not can_integrate(runs[0].model, runs[0].layout):
+        return cloud
+    rows = np.flatnonzero(cloud.dominated().any(1))
+    if len(rows):
+        found = np.concatenate(
+            [integrated_moments(r.model, r.layout, r.states, future.covariate, rows) for r in runs],
+            -1,
+        )
+        usable = np.isfinite(found).all((0, 3))[..., None]
+        for old, new in zip(cloud.given, found, strict=True):
+            old[rows] = np.where(usable, new, old[rows])
+    return cloud
 
 
 def simulated(
@@ -179,21 +200,22 @@ def simulated(
     def joined(function: Callable) -> np.ndarray:
         return np.concatenate([function(i, *run[:2]) for i, run in enumerate(runs)], -1)
 
-    def law(values: np.ndarray, names: tuple[str, ...], *rest: object) -> Law:
-        return stored(Cloud(values, weights, groups, *rest), names, effective(weights))  # type: ignore[arg-type]
+    def law(values: np.ndarray, names: tuple[str, ...], discrete: Discrete = False) -> Law:
+        return stored(Cloud(values, weights, groups, discrete), names, effective(weights))
 
     y = joined(lambda i, one, signals: sample_y(one, signals, covariate, (*seed, i, 1, 0, 1)))
     given = None
     if has_moments(model):
         given = tuple(joined(lambda _, one, signals: y_moments(one, signals, covariate)))
     discrete = discrete_columns(model)
+    cloud = _steadied(Cloud(y, weights, groups, discrete, given), runs, future)
 
     def volatility() -> Law:
         values = joined(lambda _, one, x: mean_and_volatility(one, x, covariate)[1])
         return law(values, names if len(names) > 1 else ("volatility",))
 
     return Outlook(
-        law(y, names, discrete, given),
+        stored(cloud, names, effective(weights)),
         law(joined(lambda _, one, signals: signals[:, state_signals(one)]), signals_of(model)),
         volatility,
         lambda: law(y.cumsum(0), names, discrete),

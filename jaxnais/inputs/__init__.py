@@ -5,7 +5,7 @@ from ._calendar import index_doubts
 from ._categories import source_columns
 from ._following import following
 from ._known import covariates, is_users, regressors
-from ._matching import Input, join_columns, labels_of, match_inputs, take_rows
+from ._matching import Input, join_columns, labels_of, match_inputs, match_rows, take_rows
 from ._observe import check_known, check_periods, observe
 from ._tables import as_table, columns_of
 from ._times import is_default
@@ -26,6 +26,7 @@ __all__ = [
     "labels_of",
     "match_ahead",
     "match_inputs",
+    "match_rows",
     "observe",
     "regressors",
     "source_columns",

@@ -18,6 +18,7 @@ FEW = 24
 _CLOSURE, _LONG_CLOSURE = 4, 10
 # The largest share of working days that holidays can account for.
 _HOLIDAYS = 0.12
+_SHORT = ("D", "B", "h", "min", "s")
 
 Ticks = Float[np.ndarray, " time"]
 Week = Bool[np.ndarray, "7 slot"]
@@ -41,7 +42,7 @@ class Grid(NamedTuple):
 
 def as_dates(times: "pd.Index") -> "pd.Index":
     """Periods of a day or less as dates, since they can skip nights and weekends."""
-    short = hasattr(times, "to_timestamp") and times.freq.name in ("D", "B", "h", "min", "s")
+    short = hasattr(times, "to_timestamp") and times.freq.rule_code in _SHORT
     return times.to_timestamp() if short else times
 
 
@@ -99,7 +100,7 @@ def _week(place: Int[np.ndarray, " time"], slots: int, daily: bool) -> Week:
         return counts > (0.5 if len(place) > 200 else 0.1) * counts.max()
     used = np.arange(7) < (7 if by_day[5:].any() or not daily else 5)
     # Less than a day shows no night, and less than two weeks no weekend unless it is spanned.
-    hours = by_slot >= 0.5 * by_slot.max() if days >= 1 else np.ones(slots, bool)
+    hours = by_slot > 0.25 * by_slot.max() if days >= 1 else np.ones(slots, bool)
     if slots > 1 and hours.all():
         spanned = np.bincount(np.arange(place[0], place[-1]) % (7 * slots), minlength=7 * slots)
         shut = (counts == 0) & (spanned.reshape(7, slots) > 0) & (np.arange(7) >= 4)[:, None]

@@ -131,7 +131,7 @@ def _parsed(text: "pd.Index", pattern: str) -> "pd.DatetimeIndex | None":
 
 
 def _unevenness(dates: "pd.DatetimeIndex") -> float:
-    steps = np.abs(np.diff(dates.dropna().asi8)) + 1.0
+    steps = np.diff(np.unique(dates.dropna().asi8))
     return float(steps.max() / np.median(steps)) if len(steps) else 1.0
 
 
@@ -164,6 +164,10 @@ def on_one_scale(first: "pd.Index", second: "pd.Index") -> "tuple[pd.Index, pd.I
     if readings[0] is None or readings[1] is None:
         return None
     a, b = readings[0].values, readings[1].values
+    if first.inferred_type == second.inferred_type == "string":
+        # A few labels alone may not show whether the day or the month comes first.
+        both = read_times(first.append(second))
+        a, b = (both.values[: len(a)], both.values[len(a) :]) if both else (a, b)
     if is_dated(a) != is_dated(b):
         other = b if is_dated(a) else a
         if other.dtype.kind not in "iu" or not _are_years(other.min(), other.max()):

@@ -3,16 +3,19 @@
 from ._calendar import index_of
 from ._copula_values import copula_values
 from ._display import Tabular, by_column
-from ._distribution import Distribution, check_draws, doubts
+from ._distribution import Distribution, Labelled, check_draws, doubts
 from ._flags import WARNINGS, Flag, announce
-from ._laws import Cloud, Draws, Law, Normal, Piece, Table
+from ._laws import Cloud, Discrete, Draws, Given, Law, Normal, Piece, Table
 from ._text import escape_latex, format_number
 
 __all__ = [
     "Cloud",
+    "Discrete",
     "Distribution",
     "Draws",
     "Flag",
+    "Given",
+    "Labelled",
     "Law",
     "Normal",
     "Piece",

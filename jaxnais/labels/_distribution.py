@@ -1,12 +1,13 @@
 """A distribution for each period: what smoothing and forecasting return."""
 
 import functools
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
+from ..inputs import match_rows
 from ..models import MAX_DRAWS, seed_of
 from ..runtime import normal_quantile, whole_number
 from ._display import Tabular, by_column
@@ -16,11 +17,15 @@ from ._laws import Law
 if TYPE_CHECKING:
     import pandas as pd
 
+# A Series over the periods, or a DataFrame where there are several columns.
+Labelled: TypeAlias = "pd.Series | pd.DataFrame"
+Points: TypeAlias = "float | Sequence[float] | np.ndarray | pd.Series | pd.DataFrame"
+
 # Effective draws are too few if they are below both of these: a number, and a share of all draws.
 _ENOUGH, _SHARE = 200, 0.05
 
 
-def check_draws(draws: Any) -> int | None:
+def check_draws(draws: int | None) -> int | None:
     return None if draws is None else whole_number("draws", draws, 1, MAX_DRAWS)
 
 
@@ -52,18 +57,40 @@ class Distribution(Tabular):
         draws: The number of paths simulated; 0 where the result is exact.
         effective_draws: The effective number of them, in the period where it is smallest.
         flags: Doubts about the result.
+
+    Example:
+        >>> import jaxnais as jn
+        >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+        >>> list(fit.smooth().to_frame())
+        ['mean', 'sd', 'lower', 'upper', 'mc_err']
     """
 
-    def __init__(self, title: str, law: Law, index: "pd.Index", flags: Iterable[Flag] = ()) -> None:
+    def __init__(
+        self,
+        title: str,
+        law: Law,
+        index: "pd.Index",
+        flags: Iterable[Flag] = (),
+        recipe: Callable[[], Law] | None = None,
+    ) -> None:
         self._title, self._law, self.index, self.flags = title, law, index, tuple(flags)
-        self.draws, self.effective_draws = law.draws, law.effective
+        self.draws, self.effective_draws, self._recipe = law.draws, law.effective, recipe
         self._bounds: dict[float, np.ndarray] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        # A law holds closures. Its recipe makes the same one again, from the same random numbers.
+        return {name: x for name, x in vars(self).items() if name != "_law" or not self._recipe}
+
+    @functools.cached_property
+    def _law(self) -> Law:
+        assert self._recipe is not None
+        return self._recipe()
 
     @functools.cached_property
     def _moments(self) -> Float[np.ndarray, "3 time column"]:
         return np.concatenate([piece.moments() for piece in self._law.pieces()], 1)
 
-    def _labelled(self, values: Float[np.ndarray, "time column"]) -> Any:
+    def _labelled(self, values: Float[np.ndarray, "time column"]) -> Labelled:
         import pandas as pd
 
         names = self._law.names
@@ -72,19 +99,22 @@ class Distribution(Tabular):
         return pd.DataFrame(values, self.index, list(names), copy=True)
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Labelled:
+        """The mean in each period."""
         return self._labelled(self._moments[0])
 
     @property
-    def var(self) -> Any:
+    def var(self) -> Labelled:
+        """The variance in each period."""
         return self._labelled(self._moments[1])
 
     @property
-    def sd(self) -> Any:
+    def sd(self) -> Labelled:
+        """The standard deviation in each period."""
         return self._labelled(np.sqrt(self._moments[1]))
 
     @property
-    def mc_err(self) -> Any:
+    def mc_err(self) -> Labelled:
         """The standard deviation of `mean` over random keys."""
         return self._labelled(self._moments[2])
 
@@ -96,16 +126,16 @@ class Distribution(Tabular):
             at = rows.stop
         return np.concatenate(parts)
 
-    def _at(self, method: str, x: Any) -> Any:
+    def _at(self, method: str, x: Points) -> Labelled:
         values = np.asarray(x, float)
         if np.isnan(values).any() and not hasattr(x, "iloc"):
             raise ValueError(f"{method} cannot be evaluated at NaN.")
         if hasattr(x, "iloc"):
             names = list(self._law.names)
-            if not x.index.equals(self.index) or (x.ndim > 1 and x.shape[1] != len(names)):
-                raise ValueError(
-                    f"A pandas argument of {method} must have the index and columns of mean."
-                )
+            x = cast("pd.DataFrame", match_rows(x, f"{method}'s argument", self.index, "mean"))
+            if x.ndim > 1 and x.shape[1] != len(names):
+                raise ValueError(f"A DataFrame given to {method} must have the columns of mean.")
+            values = np.asarray(x, float)
             if x.ndim > 1 and set(x.columns) == set(names):
                 values = np.asarray(x[names], float)
             values = values.reshape(len(values), -1, 1)
@@ -119,22 +149,53 @@ class Distribution(Tabular):
         columns = dict(zip(values.tolist(), np.moveaxis(found, 2, 0), strict=True))
         return by_column(self.index, self._law.names, columns)
 
-    def quantile(self, p: Any) -> Any:
-        """The quantile in each period. A list gives a column for each of its probabilities."""
+    def quantile(self, p: Points) -> Labelled:
+        """The quantile in each period.
+
+        Args:
+            p: A probability, a list of them, or a Series with one for each period.
+
+        Returns:
+            Values by period. A list gives a column for each of its probabilities.
+        """
         if not np.all((np.asarray(p) > 0) & (np.asarray(p) < 1)):
             raise ValueError(f"p must be strictly between 0 and 1, but is {p}.")
         return self._at("quantile", p)
 
-    def cdf(self, x: Any) -> Any:
-        """The probability of x or less; x is a number, a list, or a Series over the periods."""
+    def cdf(self, x: Points) -> Labelled:
+        """The probability of x or less.
+
+        Args:
+            x: A number, a list of them, or a Series, which is matched to the periods by label.
+
+        Returns:
+            Probabilities by period. A list gives a column for each of its numbers.
+        """
         return self._at("cdf", x)
 
-    def pdf(self, x: Any) -> Any:
-        """The density at x, which is as in `cdf`; for counts, the probability of x."""
+    def pdf(self, x: Points) -> Labelled:
+        """The density at x; for counts, the probability of x.
+
+        Args:
+            x: As in `cdf`.
+
+        Returns:
+            Densities by period. A list gives a column for each of its numbers.
+        """
         return self._at("pdf", x)
 
-    def paths(self, count: int = 1000, *, key: Any = 0) -> Float[np.ndarray, "path time *column"]:
-        """Equally likely draws from the joint distribution over all periods, a row a path."""
+    def paths(
+        self, count: int = 1000, *, key: int | Array = 0
+    ) -> Float[np.ndarray, "path time *column"]:
+        """Equally likely draws from the joint distribution over all periods.
+
+        Args:
+            count: The number of paths.
+            key: An integer or a JAX key.
+
+        Returns:
+            An array with a row for each path.
+        """
         count = whole_number("count", count, 1, MAX_DRAWS)
         values, effective, draws = self._law.paths(count, seed_of(key))
         flags = doubts(effective, draws, "whole paths")
@@ -143,7 +204,14 @@ class Distribution(Tabular):
         return values if values.shape[2] > 1 else values[..., 0]
 
     def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
-        """The columns mean, sd, lower, upper and mc_err, under each name if there are several."""
+        """A summary of each period.
+
+        Args:
+            level: The probability between `lower` and `upper`.
+
+        Returns:
+            The columns mean, sd, lower, upper and mc_err, under each name if there are several.
+        """
         normal_quantile(level)
         if level not in self._bounds:
             tails = np.array([[[(1 - level) / 2, (1 + level) / 2]]])

@@ -4,16 +4,22 @@ Arguments and results have the axes time, column and point. Weights sum to 1.
 """
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from ..models import Seed
 
 Table = Float[np.ndarray, "time column"]
 Draws = Float[np.ndarray, "time column draw"]
 Points = Float[np.ndarray, "#time #column point"]
+# Whether each column holds whole numbers; and each draw's conditional mean and variance.
+Discrete = bool | Bool[np.ndarray, " column"]
+Given = tuple[Draws, ...] | None
+
+# A variance is at the mercy of rare draws if fewer than this, and this share, effectively carry it.
+_CARRIERS, _CARRYING_SHARE = 25, 0.02
 
 
 def _moments(values: Draws, weights: np.ndarray, groups: np.ndarray) -> tuple[Table, Table, Table]:
@@ -50,14 +56,26 @@ class Cloud(NamedTuple):
     values: Draws
     weights: Float[np.ndarray, " draw"]
     groups: Int[np.ndarray, " group"]
-    discrete: Any = False
-    given: tuple[Draws, Draws] | None = None
+    discrete: Discrete = False
+    given: Given = None
 
     def moments(self) -> tuple[Table, Table, Table]:
         if self.given is None:
             return _moments(*self[:3])
         mean, variance, error = _moments(self.given[0], self.weights, self.groups)
         return mean, variance + self.given[1] @ self.weights, error
+
+    def dominated(self) -> Bool[np.ndarray, "time column"]:
+        """Where a few draws make up the variance, so that it and the mean are likely too low."""
+        values, within = self.given or (self.values, 0.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            centred = values - values[..., :1]
+            centred -= (centred @ self.weights)[..., None]
+            parts = (centred**2 + within) * self.weights
+            parts /= parts.sum(-1, keepdims=True)
+            carriers = 1 / np.einsum("tcd,tcd->tc", parts, parts)
+        # Uneven weights are a doubt of their own.
+        return carriers < min(_CARRIERS, _CARRYING_SHARE / (self.weights @ self.weights))
 
     def _known(self, result: Points) -> Points:
         return np.where(np.isnan(self.values).any(-1, keepdims=True), np.nan, result)

@@ -1,8 +1,9 @@
 """The effect of estimated parameters on smoothed estimates (Durbin and Koopman, 11.6.4)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Array
 
 from ..estimation import Estimates, data_of, draw_parameters, optimum_of
 from ..labels import Distribution, Flag, Tabular, announce, by_column, check_draws, doubts, index_of
@@ -52,7 +53,7 @@ def held_flags(held: list[str]) -> list[Flag]:
 
 
 def bootstrap_fit(
-    fit: Estimates, component: str | None, replications: int, draws: int | None, key: Any
+    fit: Estimates, component: str | None, replications: int, draws: int | None, key: int | Array
 ) -> Bootstrap:
     pairs = -(-whole_number("replications", replications, 4, 100_000) // 2)
     draws, seed, index = check_draws(draws) or _DRAWS, seed_of(key), index_of(data_of(fit))

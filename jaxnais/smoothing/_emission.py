@@ -1,16 +1,17 @@
 """Observations and their moments, given draws of the signals."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from ..labels import Draws
 from ..models import (
     SUPPORTS,
+    Family,
     Model,
     Observations,
     Seed,
@@ -41,7 +42,7 @@ def column_names(model: Model, observations: Observations) -> tuple[str, ...]:
     return observations.columns or tuple(f"y{i + 1}" if width > 1 else "y" for i in range(width))
 
 
-def for_columns(model: Model, values: Any) -> np.ndarray:
+def for_columns(model: Model, values: ArrayLike) -> np.ndarray:
     """Repeat what is given for each series, on the last axis, for each of its columns."""
     return np.repeat(values, [family.columns for family in families_of(model)], -1)
 
@@ -57,7 +58,7 @@ def _sample(model: Model, signals: Array, covariate: Array, words: Array) -> Arr
 
 @compiled
 def _moments(model: Model, signals: Array, covariate: Array, _: Array) -> Array:
-    def one(family: Any, theta: Array, extra: Array) -> Array:
+    def one(family: Family, theta: Array, extra: Array) -> Array:
         pair = family.moments(theta if len(theta) > 1 else theta[0], *family._extra(extra))
         return jnp.stack([jnp.broadcast_to(jnp.asarray(x, float), (family.columns,)) for x in pair])
 
@@ -71,21 +72,27 @@ def _moments(model: Model, signals: Array, covariate: Array, _: Array) -> Array:
     return jnp.concatenate(parts, 2)[:, :, np.argsort(order)]
 
 
-def _in_batches(
-    function: Callable, model: Model, signals: Signals, covariate: Covariate, seed: Seed
+def in_batches(
+    function: Callable[..., Array],
+    owner: Model | Family,
+    signals: Signals,
+    covariate: Covariate,
+    seed: Seed,
+    size: int = _ROWS,
 ) -> Float[np.ndarray, "result time column draw"]:
+    """A compiled function of each draw of the signals, and of its period's row of `covariate`."""
     length, width, draws = signals.shape
     flat, parts = signals.transpose(0, 2, 1).reshape(-1, width), []
-    for at in range(0, len(flat), _ROWS):
-        rows = np.minimum(np.arange(at, at + _ROWS), len(flat) - 1)
-        found = function(model, flat[rows], covariate[rows // draws], words_of((*seed, at)))
+    for at in range(0, len(flat), size):
+        rows = np.minimum(np.arange(at, at + size), len(flat) - 1)
+        found = function(owner, flat[rows], covariate[rows // draws], words_of((*seed, at)))
         parts.append(np.asarray(found))
     joined = np.concatenate(parts, 1)[:, : len(flat)]
     return np.ascontiguousarray(joined.reshape(len(joined), length, draws, -1).swapaxes(2, 3))
 
 
 def sample_y(model: Model, signals: Signals, covariate: Covariate, seed: Seed) -> Draws:
-    return _in_batches(_sample, model, signals, covariate, seed)[0]
+    return in_batches(_sample, model, signals, covariate, seed)[0]
 
 
 def has_moments(model: Model) -> bool:
@@ -94,7 +101,7 @@ def has_moments(model: Model) -> bool:
 
 def y_moments(model: Model, signals: Signals, covariate: Covariate) -> tuple[Draws, Draws]:
     """The mean and the variance of y given every signal, the shock of leverage included."""
-    mean, variance = _in_batches(_moments, model, signals, covariate, ())
+    mean, variance = in_batches(_moments, model, signals, covariate, ())
     return mean, variance
 
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -148,7 +148,7 @@ def marginals(sampler: Sampler, target: Target, draws: int | None, seed: Seed) -
     return Law(pieces, paths, target.names, draws, windows.worst())
 
 
-def _output(function: Callable, shape: tuple[int, ...]) -> Any:
+def _output(function: Callable, shape: tuple[int, ...]) -> jax.ShapeDtypeStruct:
     if not callable(function):
         raise ValueError(f"function must be a function, not {function!r}.")
     try:

@@ -1,32 +1,61 @@
 """`Fit.smooth`."""
 
+import pickle
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
+from jaxtyping import Array
 
 from ..estimation import Estimates, data_of, options_of
-from ..labels import Distribution, Flag, announce, check_draws, doubts, index_of
-from ..models import Model, column_slices, seed_of
+from ..labels import Distribution, Flag, Law, announce, check_draws, doubts, index_of
+from ..models import Model, Seed, seed_of
 from ._marginals import each_period, marginals, of_path
 from ._sampler import Sampler, smoothing_options
-from ._targets import Target, find
+from ._targets import Target, find, ignores_known_parts
 
 
-def aim(fit: Estimates, model: Model, component: Any) -> tuple[Sampler, Target]:
+def aim(fit: Estimates, model: Model, component: str | None) -> tuple[Sampler, Target]:
     """The NAIS sampler of a model on a fit's data, and the named part of its state."""
     options, shocks = smoothing_options(options_of(fit)), component == "disturbance"
     sampler = Sampler(model, data_of(fit), options, shocks=shocks)
     return sampler, find(sampler, component)
 
 
-def _partial_rows(fit: Estimates) -> list[Flag]:
-    gaps = [np.isnan(data_of(fit).y[:, columns]) for columns in column_slices(fit.model)]
-    message = (
-        "Some observations have only part of their values. The model takes them as wholly missing, "
-        "so they are filled in without regard to the part that is known."
-    )
-    return [Flag("data", message)] * any((gap.any(1) & ~gap.all(1)).any() for gap in gaps)
+_PARTLY_MISSING = (
+    "Some observations have only part of their values. The state is estimated without them, and "
+    "those that lack several values are filled in without regard to the rest."
+)
+
+
+class _Recipe(NamedTuple):
+    """All that determines a smoothed distribution."""
+
+    fit: Estimates
+    component: str | None
+    function: Callable | None
+    pointwise: bool
+    draws: int | None
+    seed: Seed
+
+    def run(self) -> tuple[Law, Sampler]:
+        sampler, target = aim(self.fit, self.fit.model, self.component)
+        if self.function is not None and not self.pointwise:
+            return of_path(sampler, target, self.function, self.draws, self.seed), sampler
+        target = target if self.function is None else each_period(target, self.function)
+        return marginals(sampler, target, self.draws, self.seed), sampler
+
+    def __call__(self) -> Law:
+        return self.run()[0]
+
+    def __reduce__(self) -> tuple[Callable[..., "_Recipe"], tuple[object, ...]]:
+        import cloudpickle
+
+        # The function is usually a lambda, which pickle itself refuses.
+        return _restore, (self._asdict() | {"function": cloudpickle.dumps(self.function)},)
+
+
+def _restore(fields: dict) -> _Recipe:
+    return _Recipe(**fields | {"function": pickle.loads(fields["function"])})
 
 
 def smooth_fit(
@@ -35,23 +64,21 @@ def smooth_fit(
     function: Callable | None,
     pointwise: bool,
     draws: int | None,
-    key: Any,
+    key: int | Array,
 ) -> Distribution:
+    """The distribution of a component, or of a function of it, given all of a fit's data."""
     import pandas as pd
 
-    draws, seed, index = check_draws(draws), seed_of(key), index_of(data_of(fit))
     if pointwise and function is None:
         raise ValueError("pointwise=True says how to apply function=, which was not given.")
-    sampler, target = aim(fit, fit.model, component)
-    title = f"Smoothed {'function of the ' * (function is not None)}{component or 'signal'}"
-    if function is None or pointwise:
-        target = target if function is None else each_period(target, function)
-        law, what = marginals(sampler, target, draws, seed), "the worst period"
-    else:
-        law, what = of_path(sampler, target, function, draws, seed), "a function of the whole path"
-        rows = sum(len(piece[0]) for piece in law.pieces())
+    recipe = _Recipe(fit, component, function, pointwise, check_draws(draws), seed_of(key))
+    (law, sampler), index, what = recipe.run(), index_of(data_of(fit)), "the worst period"
+    if function is not None and not pointwise:
+        rows, what = sum(len(piece[0]) for piece in law.pieces()), "a function of the whole path"
         index = index if rows == len(index) else pd.RangeIndex(rows)
     flags = doubts(law.effective, law.draws, what, sampler.converged)
-    flags += _partial_rows(fit) if component == "y" else []
+    if component == "y" and ignores_known_parts(sampler):
+        flags.append(Flag("data", _PARTLY_MISSING))
     announce(flags)
-    return Distribution(title, law, index, flags)
+    title = f"Smoothed {'function of the ' * (function is not None)}{component or 'signal'}"
+    return Distribution(title, law, index, flags, recipe)

@@ -1,15 +1,25 @@
 """What can be smoothed: a linear function of the state, and perhaps a function of that."""
 
 import difflib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
-from ..labels import Draws, Table
-from ..models import Seed, covariate_holds, families_of, signals_of, state_signals
+from ..labels import Discrete, Draws, Given, Table
+from ..models import (
+    Family,
+    Model,
+    Seed,
+    column_slices,
+    covariate_holds,
+    families_of,
+    signal_slices,
+    signals_of,
+    state_signals,
+)
 from ..runtime import compiled
 from ._emission import (
     column_names,
@@ -20,9 +30,12 @@ from ._emission import (
     sample_y,
     y_moments,
 )
+from ._partners import fill_gap, lone_gaps
 from ._sampler import Sampler, periods
 
 GENERAL = ("signal", "state", "disturbance", "y", "mean", "volatility")
+# A log density that changes by less than this over two SDs of a signal says nothing of it.
+_FLAT, _REPEATS = 0.05, 16
 
 
 class Target(NamedTuple):
@@ -37,9 +50,9 @@ class Target(NamedTuple):
     loading: Float[np.ndarray, "#time column state"]
     # True if it may remember for longer than the signals do.
     slow: bool = False
-    transform: Callable[[Draws, slice, Seed], tuple[Draws, Any]] | None = None
+    transform: Callable[[Draws, slice, Seed], tuple[Draws, Given]] | None = None
     closed: Callable[[Table, Table], tuple[Table, Table]] | None = None
-    discrete: Any = False
+    discrete: Discrete = False
 
     def gaussian(self, sampler: Sampler, rows: slice) -> tuple[Table, Table]:
         """The linear part's mean and variance under the importance density."""
@@ -53,7 +66,7 @@ def state_names(sampler: Sampler) -> tuple[str, ...]:
     return layout.block.states[: sum(len(part.states) for part in layout.parts.values())]
 
 
-def find(sampler: Sampler, name: Any) -> Target:
+def find(sampler: Sampler, name: str | None) -> Target:
     """The target of a name. A component's own name comes before the general ones."""
     layout, states = sampler.layout, state_names(sampler)
     if name is not None and name not in (known := [*layout.parts, *GENERAL, *states]):
@@ -92,7 +105,7 @@ def _part(sampler: Sampler, name: str) -> Target:
 
 
 @compiled
-def _drift(law: Any, states: Any) -> Any:
+def _drift(law: Any, states: Array) -> Array:
     return jax.vmap(jax.vmap(law._drift))(states)
 
 
@@ -148,16 +161,43 @@ def _moment(sampler: Sampler, name: str) -> Target:
     )
 
 
-def noise_variances(model: Any) -> Float[np.ndarray, " series"]:
+def noise_variances(model: Model) -> Float[np.ndarray, " series"]:
     """Of the observations of a linear Gaussian model."""
     return np.array([float(vars(family)["sigma"]) ** 2 for family in families_of(model)])
+
+
+def _series(model: Model) -> Iterator[tuple[Family, slice, slice]]:
+    return zip(families_of(model), signal_slices(model), column_slices(model), strict=True)
+
+
+def ignores_known_parts(sampler: Sampler) -> bool:
+    """Whether filling in y would lose something that partly missing observations say.
+
+    The state is estimated without them. That is exact if, as in a copula, the known part's density
+    does not depend on the signal.
+    """
+    y, (covariate, _) = sampler.observations.y, _covariates(sampler)
+    target = Target((), sampler.layout.offset, sampler.layout.loading)
+    for i, (family, own, columns) in enumerate(_series(sampler.model)):
+        gaps, lone = np.isnan(y[:, columns]), lone_gaps(y[:, columns])
+        if (gaps.any(1) & ~gaps.all(1) & ~lone).any():
+            return True
+        if lone.any():
+            mean, variance = (x[lone, own] for x in target.gaussian(sampler, slice(0, len(y))))
+            # Each signal in turn one SD either way, many times over as the grid is random.
+            moves = np.kron(np.eye(mean.shape[1]), [-1.0, 1.0]).repeat(_REPEATS, 1)
+            signals = mean[..., None] + np.sqrt(variance)[..., None] * moves
+            logs = fill_gap(family, signals, y[lone, columns], covariate[lone, i], (0,))[-1]
+            if np.ptp(np.median(logs.reshape(len(logs), -1, _REPEATS), 2), axis=1).max() > _FLAT:
+                return True
+    return False
 
 
 def _observations(sampler: Sampler) -> Target:
     model, y, (covariate, unknown) = sampler.model, sampler.observations.y, _covariates(sampler)
     missing = np.isnan(y)
 
-    def transform(values: Draws, rows: slice, seed: Seed) -> tuple[Draws, Any]:
+    def transform(values: Draws, rows: slice, seed: Seed) -> tuple[Draws, Given]:
         gaps = np.flatnonzero(missing[rows].any(1))
         drawn = np.repeat(y[rows, :, None], values.shape[2], 2)
         if not len(gaps):
@@ -170,6 +210,16 @@ def _observations(sampler: Sampler) -> Target:
         for result, new in zip(results, found, strict=True):
             new = np.where(unknown[rows][gaps, :, None], np.nan, new)
             result[gaps] = np.where(missing[rows][gaps, :, None], new, result[gaps])
+        for i, (family, own, columns) in enumerate(_series(model)):
+            if len(
+                lone := np.flatnonzero(lone_gaps(y[rows, columns]) & ~unknown[rows, columns.start])
+            ):
+                known = y[rows, columns][lone]
+                filled = fill_gap(
+                    family, values[lone, own], known, covariate[rows][lone, i], (*seed, i)
+                )
+                for result, new in zip(results, filled, strict=False):
+                    result[lone, columns.start + np.isnan(known).argmax(1)] = new[:, 0]
         return drawn, tuple(results[1:]) or None
 
     def closed(mean: Table, variance: Table) -> tuple[Table, Table]:

@@ -97,9 +97,11 @@ def test_future_inputs_are_required_and_used():
     fit = known(designs.counts(), y, exposure=2.0)
     with pytest.raises(ValueError, match="pass exposure= for the 2 periods ahead"):
         fit.forecast(2)
-    with pytest.raises(ValueError, match="exposure must be above 0"):
-        fit.forecast(2, exposure=[1, 0])
-    exposure = pd.Series([3.0, 5.0], pd.to_datetime(["2021-01-04", "2021-01-07"]))
+    with pytest.raises(ValueError, match="exposure must be 0 or more.*position 1. Correct it.$"):
+        fit.forecast(2, exposure=[1, -1])
+    closed = fit.forecast(3, exposure=[1, 0, 1], draws=1024).to_frame()
+    assert not closed.iloc[1].any() and (closed["mean"].iloc[[0, 2]] > 0).all()
+    exposure = pd.Series([3.0, 5.0], following(y.index, 3)[[0, 2]])
     result, unit = (fit.forecast(2, exposure=x, draws=1024) for x in (exposure, 1))
     np.testing.assert_allclose(result.mean, unit.mean * [3, 5])
     assert result.index.equals(exposure.index)
@@ -111,6 +113,31 @@ def test_future_inputs_are_required_and_used():
         vans().forecast(3, X=[1, 1])
     with pytest.raises(ValueError, match="horizon must be between"):
         nile().forecast(0)
+
+
+def test_a_period_with_no_exposure_says_nothing():
+    y, exposure = np.array(designs.sample(designs.counts)), np.ones(designs.N)
+    y[[0, 50, 51]] = exposure[[0, 50, 51]] = 0
+    blank = np.where(exposure > 0, y, np.nan)
+    values = [jn.loglik(designs.counts(), x, exposure=exposure) for x in (y, blank)]
+    assert values[0] == pytest.approx(values[1], abs=1e-6)
+
+
+def test_a_distant_forecast_has_the_lognormal_moments():
+    y = np.random.default_rng(0).poisson(5, 100)
+    fit = known(jn.Model(jn.Poisson(), jn.Level(0.1)), y)
+    result, last = fit.forecast(3000, draws=2048), fit.smooth()
+    # The last level is all but normal.
+    mean, variance = last.mean.iloc[-1], last.var.iloc[-1] + 30
+    error = result.mc_err.iloc[-1] / result.mean.iloc[-1] + last.mc_err.iloc[-1]
+    assert result.flags == () and error < 0.01
+    assert result.mean.iloc[-1] == pytest.approx(np.exp(mean + variance / 2), rel=5 * error)
+    assert result.sd.iloc[-1] == pytest.approx(np.exp(mean + variance), rel=10 * error)
+    with pytest.warns(jn.WeightWarning, match="rare draws"):
+        assert result.cumulative.flags
+    wild = known(fit.model.with_params({"level.sigma": 0.4}), np.r_[y, np.full(150, np.nan)])
+    with pytest.warns(jn.WeightWarning, match="rare draws"):
+        assert wild.forecast(2, draws=2048).flags[0].kind == "weights"
 
 
 def dates(*texts, **options):

@@ -32,6 +32,7 @@ def test_pandas_labels_are_kept():
     pd.testing.assert_frame_equal(copula_values(frame), expected)
     pd.testing.assert_frame_equal(copula_values(frame["x"], frame[["z"]]), expected)
     assert list(copula_values(frame["z"], frame["z"])) == ["a", "b"]
+    pd.testing.assert_frame_equal(copula_values(frame["x"], frame["z"][::-1]), expected)
     assert copula_values([1, 2, 3, 4], frame["z"]).index.equals(DATES)
 
 
@@ -42,7 +43,7 @@ def test_pandas_labels_are_kept():
         ((np.ones((2, 5)),), "two columns"),
         ((np.ones((3, 2)), [1, 2, 3]), "a must be a single series"),
         (([1, 2, 3], [1, 2]), "same length"),
-        ((pd.Series(range(4)), pd.Series(range(4), DATES)), "different indexes"),
+        ((pd.Series(range(4), [5, 6, 7, 8]), pd.Series(range(4), DATES)), "different indexes"),
         (([1, 2, 3], [1, np.inf, 2]), "b is infinite at position 1"),
         (([1, 1, 1], [1, 2, 3]), "a is constant"),
         (([1, np.nan], [np.nan, 2]), "two complete pairs"),
