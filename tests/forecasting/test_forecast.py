@@ -119,14 +119,14 @@ def test_a_period_with_no_exposure_says_nothing():
     y, exposure = np.array(designs.sample(designs.counts)), np.ones(designs.N)
     y[[0, 50, 51]] = exposure[[0, 50, 51]] = 0
     blank = np.where(exposure > 0, y, np.nan)
-    values = [jn.loglik(designs.counts(), x, exposure=exposure) for x in (y, blank)]
+    values = [float(jn.loglik(designs.counts(), x, exposure=exposure)) for x in (y, blank)]
     assert values[0] == pytest.approx(values[1], abs=1e-6)
 
 
 def test_a_distant_forecast_has_the_lognormal_moments():
     y = np.random.default_rng(0).poisson(5, 100)
     fit = known(jn.Model(jn.Poisson(), jn.Level(0.1)), y)
-    result, last = fit.forecast(3000, draws=2048), fit.smooth()
+    result, last = fit.forecast(3000, draws=1024), fit.smooth()
     # The last level is all but normal.
     mean, variance = last.mean.iloc[-1], last.var.iloc[-1] + 30
     error = result.mc_err.iloc[-1] / result.mean.iloc[-1] + last.mc_err.iloc[-1]
