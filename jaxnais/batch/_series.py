@@ -1,6 +1,7 @@
 """Splitting a table into series, each with its own span, regressors and starting values."""
 
 from collections.abc import Hashable, Mapping
+from typing import cast
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def make_jobs(
     for name, y in series.items():
         given = {k: covariates[k] if each is None else each[name] for k, each in own.items()}
         try:
-            job = _job(model, y, start.get(name) if starts else start, given)
+            job = _job(model, y, cast(Mapping, start).get(name) if starts else start, given)
         except Exception as error:
             failures[name] = describe(error)
             continue

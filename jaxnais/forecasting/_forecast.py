@@ -69,7 +69,7 @@ def _rare_draws(law: Law, index: "pd.Index") -> list[Flag]:
     if not law.draws:
         return []
     rare = np.concatenate([cast(Cloud, piece).dominated() for piece in law.pieces()]).any(1)
-    message = _DOMINATED.format(index[int(rare.argmax())], rare.sum(), len(rare))
+    message = _DOMINATED.format(index[int(rare.argmax())], rare.sum(), len(index))
     return [Flag("weights", message)] if rare.any() else []
 
 

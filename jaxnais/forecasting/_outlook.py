@@ -58,6 +58,8 @@ _USUAL_WORK = 10_000_000
 _STEPS, _PATHS = 16, 1024
 # How far back the weights may go for the sake of a state that is slower than the signals.
 _LONGEST = 1024
+# Quadrature takes over well before the draws are poor enough to warn of.
+_CAUTION = 10
 
 
 class Future(NamedTuple):
@@ -119,7 +121,8 @@ def _informed(sampler: Sampler, layout: Layout) -> Bool[np.ndarray, " shock"]:
     widths = [rows.stop - rows.start for rows in signal_slices(sampler.model)]
     seen = np.repeat(sampler.data.observed[sampler.length - 1], widths)
     loading = np.asarray(layout.loading)[0, seen, len(layout.block.states) :]
-    return loading.any(0) if loading.shape[1] else np.zeros(layout.block.noise.shape[2], bool)
+    none = np.zeros(layout.block.noise.shape[2], bool)
+    return np.asarray(loading.any(0)) if loading.shape[1] else none
 
 
 @compiled
@@ -164,7 +167,7 @@ def _steadied(cloud: Cloud, runs: Sequence[_Drawn], future: Future) -> Cloud:
     """Where rare draws dominate the moments, integrate the future disturbances out instead."""
     if cloud.given is None or not can_integrate(runs[0].model, runs[0].layout):
         return cloud
-    rows = np.flatnonzero(cloud.dominated().any(1))
+    rows = np.flatnonzero(cloud.dominated(_CAUTION).any(1))
     if len(rows):
         found = np.concatenate(
             [integrated_moments(r.model, r.layout, r.states, future.covariate, rows) for r in runs],

@@ -176,7 +176,8 @@ def choose_dummies(model: Model, names: Sequence[str], groups: Groups, ones: set
                 parts[i] = cast(Component, inside(part, beside))
                 continue
             wanted = part.columns or source_columns(names, groups)
-            beside, chosen = beside or not ones.isdisjoint(wanted), []
+            beside = beside or not ones.isdisjoint(wanted)
+            chosen: list[str] = []
             for column in wanted:
                 chosen += groups[column][int(beside) :] if column in groups else [column]
                 beside = beside or column in groups

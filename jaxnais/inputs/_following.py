@@ -73,7 +73,7 @@ def _dates(known: "pd.DatetimeIndex", count: int, grid: Grid | None) -> "pd.Date
         offset = pd.Timedelta(grid.step, "us") if elapsed else _month_offset(wall, grid)
     else:
         elapsed = isinstance(offset, pd.offsets.Tick) and offset.nanos % (1000 * DAY) > 0
-    if elapsed:
+    if elapsed and offset is not None:
         return pd.DatetimeIndex([known[-1] + offset * k for k in steps])
     # Days and sessions go by the local clock, whose changes may have moved the last label.
     last, clocks = wall[-1], wall[-3:] - wall[-3:].normalize()

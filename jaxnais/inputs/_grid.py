@@ -113,7 +113,8 @@ def _with_closures(grid: Grid, values: Ticks) -> Grid:
     assert grid.week is not None
     if grid.week.all():
         return grid
-    days = np.sort(np.maximum(absent(grid, values), 0)) / _slots_a_day(grid.week)
+    counts = absent(grid, values)
+    days = np.sort(counts[counts > 0]) / _slots_a_day(grid.week)
     short = days[days <= _LONG_CLOSURE].sum()
     if short > max(_LONG_CLOSURE, _HOLIDAYS * (short + len(values) / _slots_a_day(grid.week))):
         return grid
@@ -126,8 +127,8 @@ def _slots_a_day(week: Week) -> int:
 
 
 def _open_before(week: Week, place: Int[np.ndarray, " time"]) -> Int[np.ndarray, " time"]:
-    weeks, slot = np.divmod(place, week.size)
-    return weeks * week.sum() + np.r_[0, week.cumsum()][slot]
+    weeks = place // week.size
+    return weeks * week.sum() + (week.cumsum() - week.ravel())[place - weeks * week.size]
 
 
 def absent(grid: Grid, values: Ticks) -> Int[np.ndarray, " gap"]:

@@ -73,14 +73,16 @@ def match_rows(data: Input, name: str, index: "pd.Index | None", owner: str = "y
     if own is None or index is None or own is index or own.equals(index):
         return data
     rows = locate(own, index)
-    if rows is None or (rows < 0).any():
-        place = 0 if rows is None else int(rows.argmin())
-        fault = f"{name} has no row for {shown(index[place])} (position {place})"
+    remedy = f"Reindex it, or pass {name}.to_numpy() to match by position."
+    if rows is None:
         raise ValueError(
-            f"The index of {name} differs from that of {owner}: "
-            f"{'repeated labels cannot be matched' if rows is None else fault}. Reindex it, or "
-            f"pass {name}.to_numpy() to match by position."
+            f"The index of {name} differs from that of {owner}, and repeated labels cannot be "
+            f"matched. {remedy}"
         )
+    if (rows < 0).any():
+        error = ValueError(f"{name} has no row for {shown(index[int(rows.argmin())])}.")
+        error.add_note(f"The index of {name} is matched to that of {owner} by label. {remedy}")
+        raise error
     return cast("pd.Series", data).iloc[rows].set_axis(index)
 
 

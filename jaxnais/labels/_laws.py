@@ -65,7 +65,7 @@ class Cloud(NamedTuple):
         mean, variance, error = _moments(self.given[0], self.weights, self.groups)
         return mean, variance + self.given[1] @ self.weights, error
 
-    def dominated(self) -> Bool[np.ndarray, "time column"]:
+    def dominated(self, caution: float = 1) -> Bool[np.ndarray, "time column"]:
         """Where a few draws make up the variance, so that it and the mean are likely too low."""
         values, within = self.given or (self.values, 0.0)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -75,7 +75,7 @@ class Cloud(NamedTuple):
             parts /= parts.sum(-1, keepdims=True)
             carriers = 1 / np.einsum("tcd,tcd->tc", parts, parts)
         # Uneven weights are a doubt of their own.
-        return carriers < min(_CARRIERS, _CARRYING_SHARE / (self.weights @ self.weights))
+        return carriers < caution * min(_CARRIERS, _CARRYING_SHARE / (self.weights @ self.weights))
 
     def _known(self, result: Points) -> Points:
         return np.where(np.isnan(self.values).any(-1, keepdims=True), np.nan, result)

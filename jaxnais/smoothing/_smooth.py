@@ -44,7 +44,7 @@ class _Recipe(NamedTuple):
         target = target if self.function is None else each_period(target, self.function)
         return marginals(sampler, target, self.draws, self.seed), sampler
 
-    def __call__(self) -> Law:
+    def law(self) -> Law:
         return self.run()[0]
 
     def __reduce__(self) -> tuple[Callable[..., "_Recipe"], tuple[object, ...]]:
@@ -81,4 +81,4 @@ def smooth_fit(
         flags.append(Flag("data", _PARTLY_MISSING))
     announce(flags)
     title = f"Smoothed {'function of the ' * (function is not None)}{component or 'signal'}"
-    return Distribution(title, law, index, flags, recipe)
+    return Distribution(title, law, index, flags, recipe.law)

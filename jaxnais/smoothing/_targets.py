@@ -77,7 +77,7 @@ def find(sampler: Sampler, name: str | None) -> Target:
             f"Nothing to smooth is named {name!r}.{hint} The choices are "
             f"{list(dict.fromkeys([*layout.parts, *GENERAL]))}, and the names of single states."
         )
-    if name in layout.parts:
+    if name is not None and name in layout.parts:
         return _part(sampler, name)
     if name in (None, "signal"):
         rows = state_signals(sampler.model)

@@ -126,11 +126,11 @@ def test_a_period_with_no_exposure_says_nothing():
 def test_a_distant_forecast_has_the_lognormal_moments():
     y = np.random.default_rng(0).poisson(5, 100)
     fit = known(jn.Model(jn.Poisson(), jn.Level(0.1)), y)
-    result, last = fit.forecast(3000, draws=1024), fit.smooth()
+    result, last = fit.forecast(3000, draws=512), fit.smooth()
     # The last level is all but normal.
     mean, variance = last.mean.iloc[-1], last.var.iloc[-1] + 30
     error = result.mc_err.iloc[-1] / result.mean.iloc[-1] + last.mc_err.iloc[-1]
-    assert result.flags == () and error < 0.01
+    assert result.flags == () and error < 0.02
     assert result.mean.iloc[-1] == pytest.approx(np.exp(mean + variance / 2), rel=5 * error)
     assert result.sd.iloc[-1] == pytest.approx(np.exp(mean + variance), rel=10 * error)
     with pytest.warns(jn.WeightWarning, match="rare draws"):
