@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 import jaxnais as jn
-from jaxnais.estimation._maximise import Optimum
+from jaxnais.estimation._verdict import Optimum
 from jaxnais.importance._options import make_options
 from jaxnais.inputs._observe import observe
 

@@ -9,36 +9,46 @@ import functools
 import queue
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.tree_util import PyTreeDef
+from jaxtyping import Array, ArrayLike
 
-from ..estimation import Objective, Point, Vector, loglik_at
+from ..estimation import Coordinates, Inputs, Objective, Slope, Window, slope_at
 from ..fitting import Job, Plan
-from ..models import Data, pad, padded_length
+from ..importance import Estimate, Options
+from ..models import Data, Model, pad, padded_length
 from ..runtime import compiled
 from ._jobs import Outcome, run
 
 _BY_SERIES = PartitionSpec("series")
 
+Arrays = list[ArrayLike | None]
+Answer = tuple[Slope, Estimate]
+
 
 class _Request(NamedTuple):
     """A call of the likelihood. Those of one `kind` can be batched."""
 
-    arrays: list[Any]
+    arrays: Arrays
     simulate: bool | None
-    kind: Hashable
+    kind: "_Kind"
 
 
-def _request(*arguments: Any) -> _Request:
-    *rest, tuning = arguments
+def _at_stage(inputs: Inputs, simulate: ArrayLike | None) -> Inputs:
+    return inputs._replace(tuning=inputs.tuning._replace(simulate=simulate))
+
+
+def _request(values: Slope, inputs: Inputs) -> _Request:
+    tuning = inputs.tuning
     # Under `vmap` a switch runs both branches, so the stage is one for the whole batch.
     simulate = None if tuning.simulate is None else bool(tuning.simulate)
-    leaves, structure = jax.tree.flatten((*rest, tuning._replace(simulate=None)))
+    leaves, structure = jax.tree.flatten((values, _at_stage(inputs, None)))
     arrays = [x if eqx.is_array(x) else None for x in leaves]
     static = tuple(None if eqx.is_array(x) else x for x in leaves)
     return _Request(arrays, simulate, _Kind(structure, static))
@@ -47,7 +57,7 @@ def _request(*arguments: Any) -> _Request:
 class _Kind:
     """What is static in a call. It is a single leaf, so that `compiled` keeps it whole."""
 
-    def __init__(self, structure: Any, static: tuple) -> None:
+    def __init__(self, structure: PyTreeDef, static: tuple) -> None:
         self.parts = structure, static
 
     def __hash__(self) -> int:
@@ -58,13 +68,13 @@ class _Kind:
 
 
 @compiled
-def _batched(arrays: list[Any], simulate: Any, kind: _Kind, mesh: Mesh) -> Any:
+def _batched(arrays: Arrays, simulate: ArrayLike | None, kind: _Kind, mesh: Mesh) -> Answer:
     structure, static = kind.parts
 
-    def one(arrays: list[Any], simulate: Any) -> Any:
+    def one(arrays: Arrays, simulate: ArrayLike | None) -> Answer:
         leaves = (a if b is None else b for a, b in zip(arrays, static, strict=True))
-        *rest, tuning = structure.unflatten(leaves)
-        return jax.grad(loglik_at, has_aux=True)(*rest, tuning._replace(simulate=simulate))
+        values, inputs = structure.unflatten(leaves)
+        return slope_at(values, _at_stage(inputs, simulate))
 
     # Mapped by hand, each device ends its loops without waiting for the others.
     return jax.shard_map(
@@ -92,13 +102,13 @@ class _Batch:
             self._last[position] = rows, stacked
         return stacked
 
-    def __call__(self, requests: list[_Request]) -> list[Any]:
+    def __call__(self, requests: list[_Request]) -> list[Answer]:
         first = requests[0]
         full = requests + [first] * (self.size - len(requests))
         columns = zip(*(request.arrays for request in full), strict=True)
-        arrays = [self._stacked(i, rows) for i, rows in enumerate(columns)]
+        arrays: Arrays = [self._stacked(i, rows) for i, rows in enumerate(columns)]
         simulate = None if first.simulate is None else np.asarray(first.simulate)
-        results = jax.device_get(_batched(arrays, simulate, first.kind, self.mesh))  # type: ignore[arg-type]
+        results = jax.device_get(_batched(arrays, simulate, first.kind, self.mesh))
         # Copies, so that a point kept by one search does not keep the whole batch.
         return [jax.tree.map(lambda x, i=i: np.array(x[i]), results) for i in range(len(requests))]
 
@@ -107,21 +117,24 @@ class _WaitingObjective(Objective):
     """Asks for each evaluation, where `Objective` would compute it."""
 
     def __init__(
-        self, ask: Callable, padded: Data, model: Any, coordinates: Any, _: Data, *rest: Any
+        self,
+        ask: Callable[[_Request], Answer],
+        padded: Data,
+        model: Model,
+        coordinates: Coordinates,
+        _: Data,
+        words: Array,
+        options: Options,
+        window: Window,
     ) -> None:
-        super().__init__(model, coordinates, padded, *rest)
+        super().__init__(model, coordinates, padded, words, options, window)
         self.data, self.normals, self._no_sites = jax.device_get(
             (padded, self.normals, self._no_sites)
         )
         self._ask = ask
 
-    def __call__(self, u: Vector, near: Point | None = None, data: Data | None = None) -> Point:
-        self.evaluations += 1
-        slope, found = self._ask(_request(self.coordinates.values(u), *self._arguments(near, data)))
-        value, slope = float(found.value), slope[self.coordinates.free]
-        if not (np.isfinite(value) and np.isfinite(slope).all()):
-            return Point(u, np.inf, np.zeros(len(u)), found)
-        return Point(u, -value, -slope @ self.coordinates.jacobian(u), found)
+    def evaluate(self, values: Slope, inputs: Inputs) -> Answer:
+        return self._ask(_request(values, inputs))
 
 
 class _Search:
@@ -130,29 +143,29 @@ class _Search:
     def __init__(self, job: Job, plan: Plan, length: int) -> None:
         self._inbox: queue.SimpleQueue = queue.SimpleQueue()
         self._outbox: queue.SimpleQueue = queue.SimpleQueue()
-        self.state: Any = None
+        self.state: _Request | Outcome = "The search has not begun."
         padded = pad(job.model, job.observations, length)
         make = functools.partial(_WaitingObjective, self._ask, padded)
         self._thread = threading.Thread(target=self._run, args=(job, plan, make), daemon=True)
         self._thread.start()
 
-    def _run(self, *arguments: Any) -> None:
+    def _run(self, job: Job, plan: Plan, make: Callable[..., Objective]) -> None:
         outcome: Outcome = "The search was interrupted."
         with contextlib.suppress(BaseException):
             self._receive()
-            outcome = run(*arguments)
+            outcome = run(job, plan, make)
         self._outbox.put(outcome)
 
-    def _receive(self) -> Any:
+    def _receive(self) -> Answer:
         if isinstance(answer := self._inbox.get(), BaseException):
             raise answer
         return answer
 
-    def _ask(self, request: _Request) -> Any:
+    def _ask(self, request: _Request) -> Answer:
         self._outbox.put(request)
         return self._receive()
 
-    def resume(self, answer: Any = None) -> None:
+    def resume(self, answer: Answer | Exception | None = None) -> None:
         self._inbox.put(answer)
         self.state = self._outbox.get()
 
@@ -170,7 +183,7 @@ def _lockstep(
         groups = defaultdict(list)
         for name, search in list(searches.items()):
             if isinstance(search.state, _Request):
-                groups[search.state.simulate, search.state.kind].append(search)
+                groups[search.state.simulate, search.state.kind].append((search, search.state))
             else:
                 searches.pop(name).close()
                 yield name, search.state
@@ -178,11 +191,12 @@ def _lockstep(
             return
         # The cheap first stage goes first, so that all series enter the second together.
         group = groups[min(groups, key=lambda key: bool(key[0]))]
+        answers: Sequence[Answer | Exception]
         try:
-            answers = batch([search.state for search in group])
+            answers = batch([request for _, request in group])
         except Exception as error:
             answers = [error] * len(group)
-        for search, answer in zip(group, answers, strict=True):
+        for (search, _), answer in zip(group, answers, strict=True):
             search.resume(answer)
 
 

@@ -3,26 +3,44 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool
 
 from ..models import AR1, Interval
-from ._coordinates import Vector
-from ._curvature import FLAT, Curvature, Matrix
+from ._coordinates import Coordinates, Matrix, Vector
+from ._curvature import FLAT, Curvature
 from ._objective import Objective, Point
 
 # Changes in the log-likelihood that count as none, and as no evidence against a limit.
 _NOTHING = 2e-3
 _WEAK = 0.5
 _FAR = 5.0
+# Differences do not resolve a curvature below this, so none counts as less.
+_LEAST = 1e-6
+# A parameter that owes this share of its variance to flat directions has no standard error.
+_SHARE = 0.5
+_NO_EFFECT = "does not affect the likelihood here, so it has no standard error"
+
+Mask = Bool[np.ndarray, " free"]
 
 
 class Survey(NamedTuple):
-    """`cov` is in coordinates, and holds where `known`. `better` is a lower point, if found."""
+    """`cov` and the gradient's `noise` are in coordinates. `better` is a lower point, if found.
+
+    `known` marks the parameters that have a standard error.
+    """
 
     cov: Matrix
-    known: np.ndarray
+    noise: Matrix
+    known: Mask
     notes: dict[str, str]
     saddle: bool
     better: Point | None
+
+
+def unknown(size: int) -> Survey:
+    """The survey of a point where no standard error means anything."""
+    blank = np.zeros((size, size))
+    return Survey(blank, blank, np.zeros(size, bool), {}, False, None)
 
 
 def _limit(objective: Objective, i: int, side: float) -> str:
@@ -49,52 +67,59 @@ def _probe(
     return trials, side, max(trial.cost for trial in trials[1:]) - point.cost
 
 
+def _near_unit_roots(coordinates: Coordinates, u: Vector, length: int) -> dict[str, str]:
+    rows = zip(coordinates.names, coordinates.slots, coordinates.constrain(u), strict=True)
+    return {
+        name: f"is too near {np.sign(value):g} for this sample to show stationarity"
+        for name, slot, value in rows
+        if isinstance(slot.owner, AR1)
+        and slot.field == "phi"
+        and (1 - abs(value)) * length < min(2, 0.01 * length)
+    }
+
+
 def survey(objective: Objective, point: Point, curvature: Curvature, origin: Vector) -> Survey:
-    """Invert the Hessian where that means something, and give the reason where it does not."""
-    coordinates, hessian = objective.coordinates, curvature.hessian
-    names, notes, trials = coordinates.names, {}, [point]
-    known = np.abs(np.diagonal(hessian)) >= FLAT
+    """Invert the Hessian, and say which parameters get no standard error from it, and why.
+
+    No direction is left out of the inverse, since that would shrink the errors that remain.
+    """
+    coordinates, hessian = objective.coordinates, curvature.natural
+    names, bounded, notes, trials = coordinates.names, coordinates.bounded, {}, [point]
+    stuck = bounded & (np.abs(np.diagonal(hessian)) < FLAT)
     variances = (curvature.whitener() ** 2).sum(1)
-    for i in np.flatnonzero(~known | (coordinates.bounded & (variances > 0.5))).tolist():
+    for i in np.flatnonzero(stuck | (bounded & (variances > 0.5))).tolist():
         probes, side, inwards = _probe(objective, point, i, origin[i])
         trials += probes
-        outwards = probes[0].cost - point.cost
-        if not known[i] and (inwards < _NOTHING or not coordinates.bounded[i]):
-            notes[names[i]] = "does not affect the likelihood here, so it has no standard error"
-        elif not known[i]:
+        if stuck[i] and inwards < _NOTHING:
+            notes[names[i]] = _NO_EFFECT
+        elif stuck[i]:
             notes[names[i]] = (
                 f"is at {_limit(objective, i, side)}, where a standard error has no meaning"
             )
-        elif outwards < _WEAK:
+        elif probes[0].cost - point.cost < _WEAK:
             notes[names[i]] = f"cannot be told from {_limit(objective, i, side)}"
 
-    inner = np.ix_(known, known)
-    values, vectors = np.linalg.eigh(hessian[inner])
-    firm = values >= FLAT
-    cov = np.zeros_like(hessian)
-    cov[inner] = (vectors[:, firm] / values[firm]) @ vectors[:, firm].T
+    values, vectors = np.linalg.eigh(hessian[np.ix_(~stuck, ~stuck)])
+    vectors = curvature.units[:, ~stuck] @ vectors
     saddle = bool((values < -FLAT).any())
     if saddle:
-        down = np.zeros(len(known))
-        down[known] = vectors[:, 0] * min(1.0, (-values[0]) ** -0.5)
+        down = vectors[:, 0] * min(1.0, (-values[0]) ** -0.5)
         trials += [objective(point.u + size * down, point) for size in (1.0, -1.0, 0.3, -0.3)]
-    ridge = np.flatnonzero(known)[(vectors[:, ~firm] ** 2).sum(1) > 1e-3]
-    for i in ridge:
-        others = ", ".join(names[j] for j in ridge if j != i) or "the others"
-        notes[names[i]] = f"cannot be told apart from {others}, so it has no standard error"
-    known[ridge] = False
+    # Shares of each parameter's own variance, which no shift or scaling changes.
+    jacobian = coordinates.jacobian(point.u)
+    parts = (jacobian @ vectors) ** 2 / np.maximum(np.abs(values), _LEAST)
+    ridge = ~stuck & (parts[:, values < FLAT].sum(1) > _SHARE * parts.sum(1))
+    for i in np.flatnonzero(ridge).tolist():
+        others = ", ".join(names[j] for j in np.flatnonzero(ridge) if j != i)
+        apart = f"cannot be told apart from {others or 'the others'}, so it has no standard error"
+        notes[names[i]] = apart if others or bounded[i] else _NO_EFFECT
+    # A joint constraint spreads one coordinate's doubt over its whole vector.
+    tied = (jacobian != 0) @ stuck & ~(stuck | ridge)
+    for i in np.flatnonzero(tied).tolist():
+        notes[names[i]] = "is tied to an estimate that has no standard error"
 
-    length = int(objective.data.length)
-    for name, slot, value in zip(
-        names, coordinates.slots, coordinates.constrain(point.u), strict=True
-    ):
-        if (
-            isinstance(slot.owner, AR1)
-            and slot.field == "phi"
-            and (1 - abs(value)) * length < min(2, 0.01 * length)
-        ):
-            notes.setdefault(
-                name, f"is too near {np.sign(value):g} for this sample to show stationarity"
-            )
-    best = min(trials, key=lambda trial: trial.cost)
-    return Survey(cov, known, notes, saddle, best if best.cost < point.cost - 1e-4 else None)
+    for name, note in _near_unit_roots(coordinates, point.u, int(objective.data.length)).items():
+        notes.setdefault(name, note)
+    best, root = min(trials, key=lambda trial: trial.cost), curvature.whitener(_LEAST)
+    better = best if best.cost < point.cost - 1e-4 else None
+    return Survey(root @ root.T, curvature.noise, ~(stuck | ridge | tied), notes, saddle, better)

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from typing import Any
 
 import jax
 import numpy as np
@@ -11,6 +10,7 @@ from jaxtyping import Float
 from ..models import Constraint, Interval, Model, Slot, Values, map_parameters, namespace, slots_of
 
 Vector = Float[np.ndarray, " free"]
+Matrix = Float[np.ndarray, "free free"]
 _TINY = 1e-30
 
 
@@ -32,9 +32,18 @@ def fill(model: Model, values: Values) -> Model:
 
 
 class Coordinates:
-    """Maps coordinates u to all of a model's parameters: constrain(scale u) where they are free."""
+    """Maps coordinates u to all of a model's parameters.
 
-    def __init__(self, model: Model, scale: Float[np.ndarray, " parameter"] | None = None) -> None:
+    A free parameter with a bound is constrain(u). The rest are `centre` + `basis` u, where both are
+    given for every parameter, so that a change of 1 in any coordinate is of natural size.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        centre: Float[np.ndarray, " parameter"] | None = None,
+        basis: Float[np.ndarray, "parameter parameter"] | None = None,
+    ) -> None:
         slots = slots_of(model)
         self.held = flatten(model)
         self.free = np.flatnonzero(np.isnan(self.held))
@@ -46,50 +55,53 @@ class Coordinates:
         self.bounded = np.array(
             [not isinstance(c, Interval) or c.bounded for c in constraints], bool
         )
-        self.scale = np.where(self.bounded, 1.0, 1.0 if scale is None else scale[self.free])
+        self._open = np.flatnonzero(~self.bounded)
+        at = self.free[self._open]
+        self._centre = np.zeros(len(at)) if centre is None else centre[at]
+        self._basis = np.eye(len(at)) if basis is None else basis[np.ix_(at, at)]
         groups = defaultdict(list)
         for i, (slot, constraint) in enumerate(zip(self.slots, constraints, strict=True)):
             groups[constraint, slot.names if constraint.joint else None].append(i)
         self._groups: list[tuple[Constraint, np.ndarray]] = [
             (c, np.array(at)) for (c, _), at in groups.items()
         ]
-        self._order = np.argsort(
-            np.concatenate([np.zeros(0, int), *(at for _, at in self._groups)])
-        )
 
-    def constrain(self, u: Values) -> Values:
-        """The free parameters. `u` may be a NumPy or a JAX array."""
-        parts = [constraint.constrain(u[at] * self.scale[at]) for constraint, at in self._groups]
-        return namespace(u).concatenate([u[:0], *parts])[self._order]
-
-    def values(self, u: Values, held: Any = None) -> Values:
-        """All the parameters."""
-        xp, held = namespace(u), self.held if held is None else held
-        index = np.arange(len(held))
-        index[self.free] = len(held) + np.arange(len(self.free))
+    def constrain(self, u: Vector) -> Vector:
+        """The free parameters."""
+        result = np.empty(len(u))
         with np.errstate(over="ignore"):
-            return xp.concatenate([xp.asarray(held), self.constrain(u)])[index]
+            for constraint, at in self._groups:
+                result[at] = constraint.constrain(u[at])
+        result[self._open] = self._centre + self._basis @ u[self._open]
+        return result
+
+    def values(self, u: Vector) -> Float[np.ndarray, " parameter"]:
+        """All the parameters."""
+        result = self.held.copy()
+        result[self.free] = self.constrain(u)
+        return result
 
     def unconstrain(self, values: Float[np.ndarray, " parameter"]) -> Vector:
+        """The inverse of `values`."""
         u = np.empty(len(self.free))
         with np.errstate(divide="ignore"):
             for constraint, at in self._groups:
                 u[at] = constraint.unconstrain(values[self.free[at]])
-        return u / self.scale
+        u[self._open] = np.linalg.solve(self._basis, u[self._open] - self._centre)
+        return u
 
-    def jacobian(self, u: Vector) -> Float[np.ndarray, "free free"]:
+    def jacobian(self, u: Vector) -> Matrix:
         """The derivative of `constrain`, exact to rounding by a complex step."""
         result = np.zeros((len(u), len(u)))
         for constraint, at in self._groups:
-            x = u[at] * self.scale[at]
             if constraint.joint:
-                rows = [
-                    constraint.constrain(x + step).imag for step in 1j * _TINY * np.eye(len(at))
-                ]
+                steps = 1j * _TINY * np.eye(len(at))
+                rows = [constraint.constrain(u[at] + step).imag / _TINY for step in steps]
                 result[np.ix_(at, at)] = np.transpose(rows)
             else:
-                result[at, at] = constraint.constrain(x + 1j * _TINY).imag
-        return result * self.scale / _TINY
+                result[at, at] = constraint.constrain(u[at] + 1j * _TINY).imag / _TINY
+        result[np.ix_(self._open, self._open)] = self._basis
+        return result
 
     def sort_components(self, u: Vector) -> Vector:
         """Relabel interchangeable AR(1) components, most persistent first."""

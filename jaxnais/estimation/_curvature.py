@@ -5,64 +5,98 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ._coordinates import Vector
+from ._coordinates import Matrix, Vector
 from ._objective import Objective, Point
 
-Matrix = Float[np.ndarray, "free free"]
-
-# A curvature below this means a standard error above 10 in coordinates whose natural size is 1.
+# A curvature below this means a standard error above 10 natural sizes.
 FLAT = 1e-2
 # In standard errors: the differences then agree with the exact Hessian to about 1e-3.
 _STEP = 1e-3
+# Central differences of this length serve where rounding error swamps the short ones.
+_WIDE_STEP = 3e-2
+_ASYMMETRY = 5e-3
 
 
 class Curvature(NamedTuple):
-    """`noise` is the covariance of the gradient due to simulation."""
+    """`noise` is the covariance of the gradient due to simulation.
+
+    The columns of `units` are steps of natural size, against which flatness is judged.
+    """
 
     hessian: Matrix
     noise: Matrix
+    units: Matrix
+
+    @property
+    def natural(self) -> Matrix:
+        """The Hessian for steps of natural size."""
+        return self.units.T @ self.hessian @ self.units
 
     def whitener(self, floor: float = FLAT) -> Matrix:
         """W such that steps W v, for unit v, are about one standard error long."""
-        values, vectors = np.linalg.eigh(self.hessian)
-        return vectors / np.sqrt(np.maximum(np.abs(values), floor))
+        values, vectors = np.linalg.eigh(self.natural)
+        return self.units @ vectors / np.sqrt(np.maximum(np.abs(values), floor))
 
     def decrement(self, gradient: Vector) -> float:
         """The squared distance to the optimum, in standard errors."""
         return float(((gradient @ self.whitener()) ** 2).sum())
 
 
-def measure(objective: Objective, point: Point, whitener: Matrix, exact: bool = False) -> Curvature:
-    """Differentiate the automatic gradient along the whitener's columns.
+Changes = tuple[Matrix, Float[np.ndarray, "free group"] | None]
+
+
+def _differences(objective: Objective, point: Point, whitener: Matrix, wide: bool) -> Changes:
+    """Along each column, the change in the gradient and in each group's influence."""
+    size, rows, changes = _WIDE_STEP if wide else _STEP, [], []
+    for direction in whitener.T:
+        ends = []
+        for step in (size, -size):
+            if wide or not ends:
+                moved = objective(point.u + step * direction, point)
+                ends += [(step, moved)] * bool(np.isfinite(moved.cost))
+        (a, first), (b, second) = [*ends, (0.0, point), (1.0, point)][:2]
+        rows.append((first.gradient - second.gradient) / (a - b))
+        one, other = first.estimate.average, second.estimate.average
+        if objective.simulate and one is not None and other is not None:
+            changes.append((np.asarray(one.influence) - np.asarray(other.influence)) / (a - b))
+    return np.array(rows), np.array(changes) if changes else None
+
+
+def _assemble(changes: Changes, whitener: Matrix, units: Matrix) -> Curvature:
+    products, influences = changes
+    inverse, standard = np.linalg.inv(whitener), products @ whitener
+    hessian = inverse.T @ (standard + standard.T) @ inverse / 2
+    if influences is None:
+        return Curvature(hessian, np.zeros_like(hessian), units)
+    scores, groups = inverse.T @ influences, influences.shape[1]
+    return Curvature(hessian, scores @ scores.T / (groups * (groups - 1)), units)
+
+
+def sketch(objective: Objective, point: Point, whitener: Matrix, units: Matrix) -> Curvature:
+    """Differentiate the automatic gradient along the whitener's columns, to guide the search."""
+    return _assemble(_differences(objective, point, whitener, False), whitener, units)
+
+
+def measure(
+    objective: Objective, point: Point, whitener: Matrix, units: Matrix, exact: bool = False
+) -> Curvature:
+    """The same for standard errors: near an optimum, differences that look wrong are taken again.
 
     Differences need no second compiled program; `exact` compiles one. Either way, the change in
     each group's influence gives the gradient's noise (Durbin and Koopman, section 11.6.5).
     """
-    average = point.estimate.average if objective.simulate else None
     if exact:
-        products, influences = objective.hessian_products(point, whitener.T)
-    else:
-        rows, changes = [], []
-        for direction in whitener.T:
-            for step in (_STEP, -_STEP):
-                moved = objective(point.u + step * direction, point)
-                if np.isfinite(moved.cost):
-                    break
-            rows.append(
-                (moved.gradient - point.gradient) / step
-                if np.isfinite(moved.cost)
-                else 0 * direction
-            )
-            if average is not None and moved.estimate.average is not None:
-                changes.append(
-                    (np.asarray(moved.estimate.average.influence) - np.asarray(average.influence))
-                    / step
-                )
-        products, influences = np.array(rows), np.array(changes)
-    inverse = np.linalg.inv(whitener)
-    standard = products @ whitener
-    hessian = inverse.T @ (standard + standard.T) @ inverse / 2
-    if average is None or influences is None:
-        return Curvature(hessian, np.zeros_like(hessian))
-    scores, groups = inverse.T @ influences, influences.shape[1]
-    return Curvature(hessian, scores @ scores.T / (groups * (groups - 1)))
+        return _assemble(objective.hessian_products(point, whitener.T), whitener, units)
+    changes = _differences(objective, point, whitener, False)
+    found = _assemble(changes, whitener, units)
+    if found.decrement(point.gradient) > 1:
+        return found
+    # The steps as they turned out, in standard errors.
+    better = found.whitener()
+    steps = np.linalg.solve(better, whitener)
+    standard = np.linalg.solve(steps.T, changes[0] @ better)
+    lopsided = np.abs(standard - standard.T).max() > _ASYMMETRY
+    rough = objective.rounding(point, better) > _ASYMMETRY * _STEP / 10
+    if not (lopsided or rough) and np.abs(steps).max() < 10:
+        return found
+    return _assemble(_differences(objective, point, better, True), better, units)

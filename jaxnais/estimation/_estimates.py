@@ -11,8 +11,8 @@ from ..labels import Flag
 from ..models import Model, Observations, column_slices, is_exact, slots_of
 from ..runtime import normal_quantile
 from ._coordinates import flatten
-from ._maximise import Optimum
 from ._summary import Summary, describe
+from ._verdict import LIKELIHOOD, Optimum
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,11 +137,12 @@ def _summarise(fit: Estimates, level: float) -> Summary:
     simulated = bool(options.draws) and not exact
     method = f"{options.method}, {options.draws or 'no'} draws"
     error = f" (Monte Carlo error {fit.loglik_mc_err:.2g})" if simulated else ""
+    endless = LIKELIHOOD in fit._optimum.notes
     facts = [
         ("Observations", f"{fit.nobs:,}"),
         ("Method", "exact Kalman filter" if exact else method),
-        ("Log-likelihood", f"{fit.loglik:.3f}{error}"),
-        ("AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f}"),
+        ("Log-likelihood", "has no maximum" if endless else f"{fit.loglik:.3f}{error}"),
+        *([] if endless else [("AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f}")]),
         ("Converged", "yes" if fit.converged else "NO"),
         *([("Std. errors", "robust (sandwich)")] if fit._robust else []),
     ]

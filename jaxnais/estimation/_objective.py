@@ -1,18 +1,22 @@
 """The likelihood as the search sees it: one compiled program for both stages."""
 
+import contextlib
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ..importance import Estimate, Normals, Options, Tuning, estimate, normals_for, problem_for
 from ..models import Data, Model
 from ..runtime import compiled
 from ..sites import first_sites
-from ._coordinates import Coordinates, Vector, fill
+from ._coordinates import Coordinates, Matrix, Vector, fill
+
+Window = Float[ArrayLike, ""] | None
+Slope = Float[ArrayLike, " parameter"]
 
 
 class Point(NamedTuple):
@@ -24,22 +28,38 @@ class Point(NamedTuple):
     estimate: Estimate
 
 
-def loglik_at(values: Array, template: Model, *rest: Any) -> tuple[Array, Estimate]:
-    found = estimate(fill(template, values), *rest)
-    return found.value, found
+class Inputs(NamedTuple):
+    """All that a likelihood depends on, besides the values of the parameters."""
+
+    template: Model
+    data: Data
+    normals: Normals | None
+    options: Options
+    tuning: Tuning
+
+
+def slope_at(values: Slope, inputs: Inputs) -> tuple[Slope, Estimate]:
+    """The gradient of the log-likelihood, and its estimate, whose window is 0 if it has none."""
+
+    def loglik(values: Array) -> tuple[Array, Estimate]:
+        found = estimate(fill(inputs.template, values), *inputs[1:])
+        # A NaN among the results would stop a sound fit under `jax.debug_nans`.
+        return found.value, found._replace(window=jnp.nan_to_num(found.window))
+
+    return jax.grad(loglik, has_aux=True)(values)
+
+
+_compiled_slope = compiled(slope_at)
 
 
 @compiled
-def _value_and_gradient(values: Array, *rest: Any) -> tuple[Array, Estimate]:
-    return jax.grad(loglik_at, has_aux=True)(values, *rest)
-
-
-@compiled
-def _hessian_products(directions: Array, values: Array, *rest: Any) -> tuple[Array, Array | None]:
+def _hessian_products(
+    directions: Array, values: Array, inputs: Inputs
+) -> tuple[Array, Array | None]:
     """For each direction, the change in the gradient and in each group's influence."""
 
-    def gradient(values: Array) -> tuple[Array, Array | None]:
-        slope, found = jax.grad(loglik_at, has_aux=True)(values, *rest)
+    def gradient(values: Array) -> tuple[Slope, Array | None]:
+        slope, found = slope_at(values, inputs)
         return slope, None if found.average is None else found.average.influence
 
     return jax.lax.map(lambda direction: jax.jvp(gradient, (values,), (direction,))[1], directions)
@@ -66,7 +86,7 @@ class Objective:
         data: Data,
         words: Array,
         options: Options,
-        window: Any = None,
+        window: Window = None,
     ) -> None:
         self.template, self.coordinates, self.options = model.unset(), coordinates, options
         self.data = jax.device_put(data)
@@ -76,7 +96,7 @@ class Objective:
         self.simulate = False
         self.evaluations = 0
 
-    def _arguments(self, near: Point | None, data: Data | None = None) -> tuple:
+    def _inputs(self, near: Point | None, data: Data | None = None) -> Inputs:
         options, normals = self.options, self.normals
         warm = () if near is None else near.estimate.sites
         # EIS has one site more than its first stage, on the state.
@@ -86,22 +106,32 @@ class Objective:
             options, normals = dataclasses.replace(options, draws=0), None
         asked = None if normals is None or options.regresses_on_draws else np.asarray(self.simulate)
         tuning = Tuning(warm, window=self.window, simulate=asked)
-        return self.template, data or self.data, normals, options, tuning
+        return Inputs(self.template, data or self.data, normals, options, tuning)
+
+    def evaluate(self, values: Slope, inputs: Inputs) -> tuple[Slope, Estimate]:
+        """Run the compiled likelihood. A batch of searches replaces this."""
+        return _compiled_slope(values, inputs)
 
     def __call__(self, u: Vector, near: Point | None = None, data: Data | None = None) -> Point:
         self.evaluations += 1
-        values = self.coordinates.values(u)
-        slope, found = _value_and_gradient(values, *self._arguments(near, data))
+        # A trial may fail in a sound fit, so only a failure at the start is one to debug.
+        with contextlib.nullcontext() if near is None else jax.debug_nans(False):
+            slope, found = self.evaluate(self.coordinates.values(u), self._inputs(near, data))
         value, slope = float(found.value), np.asarray(slope)[self.coordinates.free]
         # Optimisers take -inf for progress, so every failure is +inf.
         if not (np.isfinite(value) and np.isfinite(slope).all()):
             return Point(u, np.inf, np.zeros(len(u)), found)
         return Point(u, -value, -slope @ self.coordinates.jacobian(u), found)
 
-    def traced(self, u: Array, near: Point) -> Float[Array, ""]:
-        """The cost as a JAX function, for Optax's line searches."""
-        value, _ = loglik_at(self.coordinates.values(u), *self._arguments(near))
-        return jnp.where(jnp.isfinite(value), -value, jnp.inf)
+    def rounding(self, point: Point, whitener: Matrix) -> float:
+        """The most that rounding a parameter moves it, in the whitener's steps."""
+        free = ~self.coordinates.bounded
+        steps = (self.coordinates.jacobian(point.u) @ whitener)[free]
+        spacing = np.spacing(np.abs(self.coordinates.constrain(point.u)[free]))
+        sizes = np.linalg.norm(steps, axis=1, keepdims=True)
+        return float(
+            np.abs(np.linalg.pinv(steps / sizes, 1e-15) * spacing / sizes.T).max(initial=0)
+        )
 
     def hessian_products(
         self, point: Point, directions: Float[np.ndarray, "direction free"]
@@ -111,15 +141,15 @@ class Objective:
         jacobian = coordinates.jacobian(point.u)
         natural = np.zeros((len(directions), len(coordinates.held)))
         natural[:, coordinates.free] = directions @ jacobian.T
-        slopes, noise = _hessian_products(
-            natural, coordinates.values(point.u), *self._arguments(point)
-        )
+        slopes, noise = _hessian_products(natural, coordinates.values(point.u), self._inputs(point))
         # The constraints' own curvature matters only away from an optimum.
-        slope = np.linalg.lstsq(jacobian.T, point.gradient)[0]
+        at = coordinates.bounded
+        slope = np.zeros(len(at))
+        slope[at] = np.linalg.lstsq(jacobian[np.ix_(at, at)].T, point.gradient[at])[0]
         bend = [
             slope
             @ (coordinates.jacobian(point.u + step * d) - coordinates.jacobian(point.u - step * d))
             for d in directions
         ]
         products = np.array(bend) / (2 * step) - np.asarray(slopes)[:, coordinates.free] @ jacobian
-        return products, None if noise is None else np.asarray(noise)
+        return products, np.asarray(noise) if self.simulate and noise is not None else None

@@ -3,11 +3,20 @@
 import numpy as np
 
 from ..models import Model, Seed
-from ._coordinates import Coordinates, fill, flatten
-from ._maximise import Optimum
+from ._boundary import Mask
+from ._coordinates import Coordinates, Matrix, fill, flatten
+from ._verdict import Optimum
 
 # Past this error on a log or tanh scale, the normal puts weight where the likelihood has none.
 _WIDEST = 1.5
+
+
+def _lost_to_rounding(cov: Matrix, known: Mask) -> Mask:
+    """Estimates so correlated that their covariance has lost the one direction that matters."""
+    scale, lost = np.sqrt(np.diagonal(cov)[known]), np.zeros_like(known)
+    values, vectors = np.linalg.eigh(cov[np.ix_(known, known)] / np.outer(scale, scale))
+    lost[known] = (np.abs(vectors[:, values < 1e-14]) > 1e-4).any(1)
+    return lost
 
 
 def draw_parameters(optimum: Optimum, pairs: int, seed: Seed) -> tuple[list[Model], list[str]]:
@@ -26,6 +35,7 @@ def draw_parameters(optimum: Optimum, pairs: int, seed: Seed) -> tuple[list[Mode
     cov[inner] = inverse @ optimum.cov[inner] @ inverse.T
     scale = np.sqrt(np.abs(np.diagonal(cov)))
     known &= (scale > 0) & ~(coordinates.bounded & (scale > _WIDEST))
+    known &= ~_lost_to_rounding(cov, known)
     held = [name for name, flag in zip(coordinates.names, known, strict=True) if not flag]
     if not known.any():
         return [], held

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._curvature import Matrix
+from ._coordinates import Matrix
 from ._objective import Objective, Point
 
 _BLOCKS = 250

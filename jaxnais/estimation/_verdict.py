@@ -1,15 +1,42 @@
-"""What a search found, as flags."""
+"""What a search found, and the flags that follow from it."""
+
+from typing import NamedTuple
 
 from ..labels import Flag
-from ._maximise import Optimum
+from ..models import Model
+from ._coordinates import Matrix, Vector
+
+# The subject of the note that says why there is no maximum. The other notes are on parameters.
+LIKELIHOOD = "The likelihood"
+
+
+class Optimum(NamedTuple):
+    """The estimates, in the order of `names`. Covariances are NaN where `notes` says why."""
+
+    model: Model
+    names: tuple[str, ...]
+    cov: Matrix
+    mc_err: Vector
+    loglik: float
+    loglik_mc_err: float
+    converged: bool
+    window: float | None
+    steps: int
+    notes: dict[str, str]
+    weight_doubt: str | None
 
 
 def flags_of(optimum: Optimum) -> list[Flag]:
-    flags = [Flag("boundary", f"{name} {note}.") for name, note in optimum.notes.items()]
-    if not optimum.converged:
+    """The doubts about a search's result, gravest first."""
+    notes = dict(optimum.notes)
+    flags = []
+    if LIKELIHOOD in notes:
+        flags.append(Flag("convergence", f"{LIKELIHOOD} {notes.pop(LIKELIHOOD)}"))
+    elif not optimum.converged:
         message = (
             f"The search stopped after {optimum.steps} steps, short of an optimum, so the "
             "estimates are unreliable. Try start=, a larger max_steps or a simpler model."
         )
-        flags.insert(0, Flag("convergence", message))
+        flags.append(Flag("convergence", message))
+    flags += [Flag("boundary", f"{name} {note}.") for name, note in notes.items()]
     return flags + [Flag("weights", optimum.weight_doubt)] if optimum.weight_doubt else flags

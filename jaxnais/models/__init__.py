@@ -5,7 +5,7 @@ from ._data import CHUNK, Data, column_slices, covariate_holds, extend, pad, pad
 from ._densities import Density
 from ._dynamics import at, draw_observations, draw_shocks, run_forward
 from ._groups import family_groups, group_data, guess_signals, pick
-from ._identification import check_identified, normalise_factors
+from ._identification import LinearTerms, check_identified, linear_terms, normalise_factors
 from ._integral import integral, is_exact
 from ._keys import Seed, as_key, random_key, seed_of, words_of
 from ._layout import Layout, lay_out, reads_shocks, signal_slices, state_signals
@@ -109,6 +109,7 @@ __all__ = [
     "Interval",
     "Layout",
     "Level",
+    "LinearTerms",
     "LongMemory",
     "MAX_DRAWS",
     "MAX_NODES",
@@ -166,6 +167,7 @@ __all__ = [
     "lacks",
     "lay_out",
     "leaves_of",
+    "linear_terms",
     "map_parameters",
     "namespace",
     "normalise_factors",

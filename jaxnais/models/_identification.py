@@ -1,6 +1,7 @@
-"""Terms that the data cannot tell apart."""
+"""The terms that enter the signals linearly, and those that the data cannot tell apart."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,45 +11,70 @@ from jaxtyping import Array, Float
 from ..gaussian import matmul, propagate
 from ..runtime import compiled
 from ._data import Data
-from ._layout import lay_out, signal_slices
+from ._layout import lay_out, signal_slices, state_signals
 from ._model import Model
 from ._parameters import as_parameter
 from .components import Constant, Factor, Level, Regression, Trend
 
+# The least singular value of columns of length 1. The engine squares that of the diffuse states.
+_COLLINEAR, _COLLINEAR_STATES = 1e-12, 3e-6
+
+
+class LinearTerms(NamedTuple):
+    """The signals' mean is `base` + `effects` times the diffuse starts and then the parameters.
+
+    `names` has the `diffuse` states first. Effects are 0 where nothing is observed.
+    """
+
+    base: Float[np.ndarray, "time signal"]
+    effects: Float[np.ndarray, "time signal term"]
+    names: tuple[str, ...]
+    diffuse: int
+
 
 @compiled
-def _gram(
+def _effects(
     model: Model, data: Data, names: tuple[str, ...]
-) -> tuple[Float[Array, "term term"], dict]:
-    """Inner products of the effects, on the observed signals, of diffuse states and of `names`."""
+) -> tuple[Float[Array, "time signal column"], dict[tuple[str, ...], None]]:
+    """The effect of each diffuse state and of each of `names`, and last the mean without them."""
     length, widths = len(data.y), [s.stop - s.start for s in signal_slices(model)]
     seen = jnp.repeat(data.observed, np.array(widths), axis=1)
-    layout = lay_out(model, data.X, length)
-    flat = np.flatnonzero(layout.block.diffuse)
+    zeros = jnp.zeros(len(names))
 
     def shifted(values: Array) -> tuple[Array, Array]:
         moved = lay_out(model.with_params(dict(zip(names, values, strict=True))), data.X, length)
         return moved.offset, moved.system.mean
 
-    offsets, starts = jax.jacfwd(shifted)(jnp.zeros(len(names)))
+    layout = lay_out(model, data.X, length)
+    flat = np.flatnonzero(layout.block.diffuse)
+    offsets, starts = (
+        jnp.concatenate([slope, value[..., None]], -1)
+        for slope, value in zip(jax.jacfwd(shifted)(zeros), shifted(zeros), strict=True)
+    )
     first = jnp.concatenate([layout.system.root[:, flat], starts], 1)
     transition = jnp.broadcast_to(layout.system.transition, (length, len(first), len(first)))
     paths, _ = propagate(
         matmul, transition, jnp.zeros((length, *first.shape)), first, parallel=False
     )
     effects = matmul(layout.loading, paths) + jnp.pad(offsets, ((0, 0), (0, 0), (len(flat), 0)))
-    effects = jnp.where(seen[..., None], effects, 0.0).reshape(seen.size, first.shape[1])
     labels = tuple(
         f"{name}.{block.states[i]}" if name.split(".")[-1].startswith("regression") else name
         for name, block in layout.parts.items()
         for i in np.flatnonzero(block.diffuse)
     )
     # As a key, the diffuse states' names pass through `jit`.
-    return effects.T @ effects, {labels: None}
+    return jnp.where(seen[..., None], effects, 0.0)[:, state_signals(model)], {labels: None}
 
 
-def check_identified(model: Model, data: Data, free: Sequence[str] = ()) -> None:
-    """Raise if diffuse states and free constants or coefficients are collinear in the data."""
+def linear_terms(model: Model, data: Data, free: Sequence[str] = ()) -> LinearTerms | None:
+    """The diffuse states, and the constants and coefficients among `free`.
+
+    It is None if there is at most a constant for each signal, and raises if terms are collinear.
+    """
+    leaves = model.state._leaves()
+    plain = sum(isinstance(leaf, Constant) for leaf in leaves) <= len(model._signals)
+    if plain and all(leaf._stationary for leaf in leaves):
+        return None
     linear = tuple(
         name
         for slot in model._slots()
@@ -56,32 +82,46 @@ def check_identified(model: Model, data: Data, free: Sequence[str] = ()) -> None
         for name in slot.names
         if name in free
     )
-    leaves = model.state._leaves()
-    plain = sum(isinstance(leaf, Constant) for leaf in leaves) <= len(model._signals)
-    if plain and all(leaf._stationary for leaf in leaves):
-        return
-    gram, labels = _gram(model, data, linear)
-    gram, names = np.asarray(gram), [*next(iter(labels)), *linear]
-    if not names or not np.isfinite(gram).all():
-        return
-    size = np.sqrt(np.diagonal(gram))
+    columns, (states,) = _effects(model, data, linear)
+    columns, names = np.asarray(columns)[: int(data.length)], (*states, *linear)
+    if not np.isfinite(columns).all():
+        return None
+    if names:
+        _check_rank(columns[..., :-1].reshape(-1, len(names)), names, len(states))
+    return LinearTerms(columns[..., -1], columns[..., :-1], names, len(states))
+
+
+def check_identified(model: Model, data: Data) -> None:
+    """Raise if diffuse states are collinear in the data."""
+    linear_terms(model, data)
+
+
+def _check_rank(design: Float[np.ndarray, "row term"], names: Sequence[str], diffuse: int) -> None:
+    size = np.abs(design).max(0)
     if (size == 0).any():
         raise ValueError(
             f"{names[np.argmin(size)]} has no effect on any observed period, so it cannot be "
             "estimated. Remove it, or give it a value."
         )
-    values, vectors = np.linalg.eigh(gram / np.outer(size, size))
-    if values[0] < 1e-11:
-        tied = list(
-            dict.fromkeys(n for n, v in zip(names, vectors[:, 0], strict=True) if abs(v) > 1e-4)
-        )
+    design = design / size
+    factor = np.zeros((len(names), len(names)))
+    factor[: len(design)] = np.linalg.qr(design / np.linalg.norm(design, axis=0), "r")
+    # A recursion's rounding error grows with its length.
+    rounding = max(_COLLINEAR, 1e-15 * len(design) * bool(diffuse))
+    for count, least in ((len(names), rounding), (diffuse, _COLLINEAR_STATES)):
+        _, values, vectors = np.linalg.svd(factor[:count, :count])
+        if not count or values[-1] >= least:
+            continue
+        loads = zip(names, vectors[-1], strict=False)
+        tied = list(dict.fromkeys(name for name, load in loads if abs(load) > 1e-4))
         if len(tied) == 1:
             raise ValueError(
                 f"There are too few observed periods to determine the start of {tied[0]}."
             )
+        remedy = "Remove one of them" if values[-1] < rounding else "Centre the regressors"
         raise ValueError(
             f"{' and '.join(tied)} cannot be told apart: they are collinear over the observed "
-            "periods. Remove one of them."
+            f"periods. {remedy}."
         )
 
 

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from jaxnais.estimation._maximise import _relabelled
+from jaxnais.estimation._climb import _relabelled
 from jaxnais.estimation._objective import Point
 
 

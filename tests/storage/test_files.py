@@ -17,7 +17,7 @@ import pytest
 
 import jaxnais as jn
 from jaxnais.estimation._coordinates import Coordinates, fill
-from jaxnais.estimation._maximise import Optimum
+from jaxnais.estimation._verdict import Optimum
 from jaxnais.importance._options import make_options
 from jaxnais.inputs._observe import observe
 from jaxnais.labels._flags import Flag

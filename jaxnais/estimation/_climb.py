@@ -1,0 +1,179 @@
+"""The search in two stages: without simulation, then under common random numbers."""
+
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ._boundary import Survey, survey, unknown
+from ._coordinates import Matrix, Vector
+from ._curvature import Curvature, measure, sketch
+from ._ladder import explore
+from ._objective import Objective, Point
+from ._optax import UsersDescent
+from ._runaway import PERFECT, SEPARATED, NoMaximum, Watch
+from ._search import Descent
+
+if TYPE_CHECKING:
+    import optax
+
+# Squared distances to the optimum, in standard errors.
+_FIRST_STAGE, _SECOND_STAGE, _CONVERGED, _POLISHED = 1e-3, 2e-5, 1e-4, 1e-9
+_ROUNDS = 8
+# L-BFGS gets a fresh Hessian after this many steps, plus two for each parameter.
+_STEPS_PER_ROUND = 40
+
+
+class Settings(NamedTuple):
+    """How to search. None of this changes the likelihood."""
+
+    start: Mapping[str, float] = {}
+    optimizer: "optax.GradientTransformation | None" = None
+    max_steps: int = 1000
+    hessian: str = "differences"
+    robust: bool = False
+    progress: bool = False
+
+
+class Summit(NamedTuple):
+    """Where a search ended. `endless` says why the likelihood has no maximum, if it has none."""
+
+    point: Point
+    survey: Survey
+    converged: bool
+    steps: int
+    endless: str | None = None
+
+
+def _polish(objective: Objective, point: Point, curvature: Curvature) -> Point:
+    """Newton steps, so that the search's own error is far below the Monte Carlo error."""
+    whitener = curvature.whitener()
+    for _ in range(2):
+        if not _POLISHED < curvature.decrement(point.gradient) < 10 * _CONVERGED:
+            break
+        trial = objective(point.u - whitener @ (point.gradient @ whitener), point)
+        if trial.cost > point.cost + 1e-7:
+            break
+        point = trial
+    return point
+
+
+def _second_stage(objective: Objective, point: Point) -> Point:
+    """Turn the draws on, and hold the window that the model now asks for.
+
+    If the draws fail, they stay off, and the fit is flagged.
+    """
+    if objective.normals is None or objective.simulate:
+        return point
+    objective.simulate = True
+    simulated = objective(point.u, point)
+    if not np.isfinite(simulated.cost):
+        objective.simulate = False
+        return point
+    objective.window = np.asarray(float(simulated.estimate.window) or np.nan)
+    return simulated
+
+
+def _relabelled(objective: Objective, point: Point) -> Point:
+    """Put the components in order. They swap random numbers too, so the draws may then fail."""
+    u = objective.coordinates.sort_components(point.u)
+    moved = point if np.array_equal(u, point.u) else objective(u, point)
+    if not np.isfinite(moved.cost) and objective.simulate:
+        objective.simulate = False
+        return objective(u, point)
+    return moved
+
+
+class Climb:
+    """One search. `origin` is the default start, towards which doubtful coordinates are probed."""
+
+    def __init__(
+        self, objective: Objective, origin: Vector, settings: Settings, watch: Watch
+    ) -> None:
+        self.objective, self.origin, self.settings, self.watch = objective, origin, settings, watch
+        self.steps = 0
+
+    def _report(self, point: Point) -> None:
+        self.watch(point)
+        self.steps += 1
+        if self.settings.progress:
+            objective = self.objective
+            stage = f"{objective.options.draws} draws" if objective.simulate else "no draws"
+            line = f"{stage}, evaluation {objective.evaluations}: log-likelihood {-point.cost:.4f}"
+            print(f"\r{line:<70}", end="", file=sys.stderr, flush=True)
+
+    def _descend(self, point: Point, whitener: Matrix, patient: bool) -> tuple[Point, bool]:
+        """One round. If `patient`, the draws wait for a first stage that ran out of steps."""
+        objective, settings = self.objective, self.settings
+        descent: Descent | UsersDescent = Descent(objective, whitener, self._report)
+        limit = _STEPS_PER_ROUND + 2 * len(point.u)
+        if settings.optimizer is not None:
+            descent = UsersDescent(objective, whitener, self._report, settings.optimizer)
+            limit = settings.max_steps
+        if objective.normals is not None and not objective.simulate:
+            point, taken = descent.run(point, _FIRST_STAGE, min(limit, self._left))
+            if taken == limit and patient and self._left:
+                return point, False
+            point = _second_stage(objective, _relabelled(objective, point))
+        point, _ = descent.run(point, _SECOND_STAGE, min(limit, self._left))
+        return _relabelled(objective, point), True
+
+    @property
+    def _left(self) -> int:
+        return self.settings.max_steps - self.steps
+
+    def _rounds(self, point: Point) -> Summit:
+        objective, units = self.objective, np.eye(len(point.u))
+        # Far from the optimum, a flat direction is no reason for a long step.
+        whitener = sketch(objective, point, units / 10, units).whitener(1.0)
+        for remaining in reversed(range(_ROUNDS)):
+            point, finished = self._descend(point, whitener, remaining > 3)
+            if not finished:
+                whitener = sketch(objective, point, whitener, units).whitener(0.1)
+                continue
+            exact = self.settings.hessian == "autodiff"
+            curvature = measure(objective, point, whitener, units, exact)
+            units, endless, better = explore(objective, point, curvature)
+            if not np.array_equal(units, curvature.units):
+                whitener = curvature._replace(units=units).whitener()
+                curvature = measure(objective, point, whitener, units, exact)
+            whitener, near = curvature.whitener(), curvature.decrement(point.gradient) < _CONVERGED
+            last = remaining == 0 or not self._left or (endless and near)
+            if not near and remaining < _ROUNDS - 2 and self.watch.is_exact(point):
+                raise NoMaximum(point, PERFECT)
+            if better is None and (near or last):
+                found = survey(objective, point, curvature, self.origin)
+                better = found.better
+                if better is None or last:
+                    break
+            elif last:
+                found = survey(objective, point, curvature, self.origin)
+                break
+            point = better or point
+        if endless:
+            names, free = objective.coordinates.names, ~objective.coordinates.bounded
+            lost = [names[i] for i in np.flatnonzero(free & ~found.known)]
+            notes = {name: note for name, note in found.notes.items() if name not in lost}
+            reason = SEPARATED.format(", ".join(lost) or "a coefficient")
+            return Summit(point, found._replace(notes=notes), False, self.steps, reason)
+        if self.watch.is_exact(point) and not found.known.all():
+            raise NoMaximum(point, PERFECT)
+        if cause := self.watch.verdict(point):
+            raise NoMaximum(point, cause)
+        converged = near and better is None and not found.saddle
+        point = _polish(objective, point, curvature) if converged else point
+        return Summit(point, found, converged, self.steps)
+
+    def run(self, point: Point) -> Summit:
+        """Search from a point at which the likelihood is finite."""
+        if not len(point.u):
+            return Summit(_second_stage(self.objective, point), unknown(0), True, 0)
+        try:
+            self.watch(point)
+            return self._rounds(point)
+        except NoMaximum as stop:
+            return Summit(stop.point, unknown(len(point.u)), False, self.steps, stop.reason)
+        finally:
+            if self.settings.progress:
+                print("\r" + " " * 70 + "\r", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,157 @@
+"""Likelihoods that have no maximum, and stopping a search that chases one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models import SUPPORTS, Model, Observations, column_slices, families_of
+from ._coordinates import Coordinates
+from ._objective import Objective, Point
+from ._screening import many_zeros, zero_returns
+from ._start import Start
+
+# The SD of a disturbance to a log or a log odds, past which suspect data have taken over.
+_WILD = 3.0
+# Minus the log of the prediction errors, relative to the changes in y, that count as none.
+_EXACT = 8.5
+
+SEPARATED = (
+    "it rises without end along {}. Some periods can be predicted perfectly, as when a dummy "
+    "covers only zero counts or a regressor separates the zeros from the ones. Drop or merge "
+    "those regressors, or hold their coefficients."
+)
+PERFECT = (
+    "the model can fit y exactly, so it rises without end as the noise shrinks. Check that y is "
+    "not among the regressors or computed from them, or hold the noise at its known size."
+)
+_SPARSE = (
+    "it does not fall as {} grows, because y is nearly always at an end of its range, which any "
+    "extreme signal explains. Hold that parameter, add the data up over longer periods, or use a "
+    "Constant in place of the moving state."
+)
+_ZEROS = (
+    "it rises without end as {} grows, because the variance can shrink to nothing at the exact "
+    "zeros in y. Set stale or closed days to NaN, or use returns over longer periods."
+)
+
+
+class NoMaximum(Exception):
+    """Ends a search, at the last point that was still sensible."""
+
+    def __init__(self, point: Point, reason: str) -> None:
+        self.point, self.reason = point, reason
+
+
+class _Suspect(NamedTuple):
+    """A coordinate along which the data let the likelihood rise."""
+
+    at: int
+    ceiling: float
+    reason: str
+    sparse: bool
+    certain: bool
+
+
+def _two_sided(model: Model, observations: Observations, series: int) -> float:
+    """How many observations rule out both a very high signal and a very low one."""
+    support = families_of(model)[series].support
+    y = observations.y[:, column_slices(model)[series]][:, 0]
+    if support == "successes":
+        return ((y > 0) & (y < observations.covariate[:, series])).sum()
+    return (y > 0).sum() if support == "count" else np.inf
+
+
+def _suspects(
+    model: Model, observations: Observations, start: Start, coordinates: Coordinates
+) -> list[_Suspect]:
+    # Each diffuse state multiplies the likelihood by sigma, and each two-sided value divides it.
+    sparse = [_two_sided(model, observations, s.series) <= s.diffuse for s in start.signals]
+    zeros = [zero_returns(model, observations, s.series) for s in start.signals]
+    found = []
+    for i, (name, slot) in enumerate(zip(coordinates.names, coordinates.slots, strict=True)):
+        if not (coordinates.bounded[i] and slot.declaration.units == "signal"):
+            continue
+        fed = range(len(sparse)) if slot.signal is None else [slot.signal]
+        ceiling = _WILD * start.basis[coordinates.free[i], coordinates.free[i]]
+        if all(sparse[j] for j in fed):
+            found.append(_Suspect(i, ceiling, _SPARSE.format(name), True, False))
+        elif all(zeros[j].sum() > 1 for j in fed):
+            certain = all(many_zeros(zeros[j]) for j in fed)
+            found.append(_Suspect(i, ceiling, _ZEROS.format(name), False, certain))
+    return found
+
+
+def _exact_fit(model: Model, observations: Observations, start: Start) -> tuple[float, float]:
+    """The log-likelihood past which the errors are negligible, and past which they are rounding."""
+    negligible = rounding = 0.0
+    for i, (family, columns) in enumerate(
+        zip(families_of(model), column_slices(model), strict=True)
+    ):
+        y = observations.y[:, columns]
+        if SUPPORTS[family.support].discrete:
+            continue
+        signal = next(s for s in start.signals if s.series == i)
+        rest = signal.clues.proxy[:, None] if signal.location else y
+        seen = ~np.isnan(y).any(1)
+        size = np.abs(y[seen][y[seen] != 0])
+        # The median, because a positive y may range over many powers of ten.
+        typical = np.median(size) if size.size else 1.0
+        changes = np.abs(np.diff(rest[seen], axis=0))
+        change = np.median(changes[changes > 0]) if changes.any() else typical
+        count = y[seen].size
+        negligible += count * (_EXACT - np.log(change))
+        rounding -= count * np.log(1e-15 * typical)
+    return (negligible, max(negligible, rounding)) if negligible else (np.inf, np.inf)
+
+
+class Watch:
+    """Looks at each point that the search accepts, and at where it ends."""
+
+    def __init__(
+        self, model: Model, observations: Observations, start: Start, objective: Objective
+    ) -> None:
+        self._objective = objective
+        self._suspects = _suspects(model, observations, start, objective.coordinates)
+        self._negligible, self._rounding = _exact_fit(model, observations, start)
+        self._last: Point | None = None
+
+    def _wild(self, point: Point) -> list[_Suspect]:
+        values = self._objective.coordinates.constrain(point.u)
+        return [suspect for suspect in self._suspects if values[suspect.at] > suspect.ceiling]
+
+    def __call__(self, point: Point) -> None:
+        """Raise `NoMaximum` if the search is running away."""
+        reasons = [s.reason for s in self._wild(point) if point.gradient[s.at] < 0]
+        if -point.cost > self._rounding:
+            reasons += [s.reason for s in self._suspects if not s.sparse] + [PERFECT]
+        if reasons and self._last is not None:
+            raise NoMaximum(self._last, reasons[0])
+        self._last = point
+
+    def is_exact(self, point: Point) -> bool:
+        """Whether the prediction errors are negligible beside the changes in y."""
+        return -point.cost > self._negligible
+
+    def verdict(self, point: Point) -> str | None:
+        """Why the point where the search came to rest is no maximum, if it is none."""
+        wild = self._wild(point)
+        for suspect in self._suspects:
+            if (
+                suspect in wild
+                or suspect.certain
+                or (suspect.sparse and self._shallow(point, suspect))
+            ):
+                return suspect.reason
+        return None
+
+    def _shallow(self, point: Point, suspect: _Suspect) -> bool:
+        """Whether a wild value of the parameter is about as likely as the estimate."""
+        u, trial = point.u.copy(), point
+        for factor in (1, 5, 25):
+            u[suspect.at] = np.log(factor * suspect.ceiling)
+            trial = self._objective(u.copy(), trial)
+            if not trial.cost < point.cost + 10:
+                return False
+            if trial.cost < point.cost + 0.5:
+                return True
+        return False

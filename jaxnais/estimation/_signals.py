@@ -1,0 +1,125 @@
+"""A first look at the data: rough signals, and what their linear terms leave unexplained."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..models import (
+    Clues,
+    Data,
+    LinearTerms,
+    Model,
+    Observations,
+    families_of,
+    family_groups,
+    group_data,
+    guess_signals,
+    has_leverage,
+    regressors_of,
+)
+from ..runtime import compiled
+
+Series = Float[np.ndarray, " time"]
+_LAGS = 10
+
+
+class Signal(NamedTuple):
+    """One signal of a series. A `location` is in the units of y; any other has scale 1."""
+
+    clues: Clues
+    scale: float
+    series: int
+    location: bool
+    # How many diffuse states move it.
+    diffuse: int = 0
+
+
+class LeastSquares(NamedTuple):
+    """The linear parameters, and the signals less all their linear terms.
+
+    The columns of `basis` are changes in those parameters whose effects are orthogonal, to each
+    other and to the diffuse states. A unit step moves no signal by more than its scale.
+    """
+
+    coefficients: Float[np.ndarray, " linear"]
+    basis: Float[np.ndarray, "linear linear"]
+    signals: list[Signal]
+
+
+@compiled
+def _guesses(model: Model, data: Data) -> list[Array]:
+    """Each group of series' rough signals."""
+    return [guess_signals(*group_data(model, data, group)) for group in family_groups(model)]
+
+
+def spread(values: Float[np.ndarray, "..."]) -> float:
+    """The standard deviation, or failing that the size, or 1."""
+    known = values[~np.isnan(values)]
+    return float(known.std() or np.abs(known).max() or 1.0)
+
+
+def _describe(
+    proxy: Series, slopes: dict[str, float], series: int, location: bool, diffuse: int = 0
+) -> Signal:
+    seen, scale = ~np.isnan(proxy), spread(proxy) if location else 1.0
+    level = float(proxy[seen].mean())
+    centred = np.where(seen, proxy - level, 0.0)
+    # Noise in the proxy inflates lag 0 only, so the later lags show the signal.
+    lags = (
+        np.array([centred[k:] @ centred[: len(centred[k:])] for k in range(1, _LAGS + 2)])
+        / seen.sum()
+    )
+    persistence = (
+        float(np.clip(lags[1:].sum() / lags[:-1].sum(), 0.5, 0.98)) if lags[:-1].sum() > 0 else 0.5
+    )
+    variance = max(lags[:3].mean(), 0.0) / persistence**2
+    sd = float(np.clip(np.sqrt(variance), 0.2 * scale, 2 * scale))
+    return Signal(Clues(proxy, level, slopes, sd, persistence), scale, series, location, diffuse)
+
+
+def read_signals(model: Model, data: Data, observations: Observations) -> list[Signal]:
+    """Each signal that the state supplies, as the data alone suggest it."""
+    length, by_series = len(observations.y), {}
+    for group, guess in zip(family_groups(model), _guesses(model, data), strict=True):
+        seen = np.asarray(data.observed)[:length, group, None]
+        proxies = np.where(seen, np.asarray(guess)[:length], np.nan).transpose(1, 2, 0)
+        by_series |= dict(zip(group, proxies, strict=True))
+    slopes = dict.fromkeys(regressors_of(model) or (), 0.0)
+    return [
+        _describe(proxy, slopes, i, family._location and j == 0)
+        for i, family in enumerate(families_of(model))
+        for j, proxy in enumerate(by_series[i][: 1 if has_leverage(family) else None])
+    ]
+
+
+def _factorise(design: Float[np.ndarray, "row term"]) -> tuple[np.ndarray, np.ndarray]:
+    """Orthonormal columns Q, and the B for which design B = Q."""
+    size = np.abs(design).max(0)
+    q, r = np.linalg.qr(design / size)
+    return q, np.linalg.inv(r) / size[:, None]
+
+
+def regress(signals: list[Signal], terms: LinearTerms) -> LeastSquares:
+    """Fit the linear terms to the rough signals, each weighted by its scale."""
+    raw = np.column_stack([signal.clues.proxy for signal in signals])
+    target, first = np.nan_to_num(raw - terms.base), terms.diffuse
+    counts = (terms.effects[..., :first] != 0).any(0).sum(1)
+    current = signals
+    # The residuals give the scales, by which a second pass weighs the signals.
+    for _ in range(2):
+        scales = np.array([[signal.scale for signal in current]])
+        q, basis = _factorise(
+            (terms.effects / scales[..., None]).reshape(raw.size, len(terms.names))
+        )
+        coefficients = basis @ ((target / scales).ravel() @ q)
+        rest = raw - terms.base - terms.effects @ coefficients
+        rounding = 1e-14 * (np.abs(terms.effects) @ np.abs(coefficients) + np.abs(target)).max(0)
+        # A perfect fit leaves only rounding error, which is no guide to any scale.
+        rest = np.where(np.nanstd(rest, 0) > rounding, rest, raw)
+        current = [
+            _describe(proxy, old.clues.slopes, old.series, old.location, int(count))
+            for proxy, old, count in zip(rest.T, signals, counts, strict=True)
+        ]
+    peak = np.linalg.norm(q[:, first:], axis=1).max() or 1.0
+    return LeastSquares(coefficients[first:], basis[first:, first:] / peak, current)
