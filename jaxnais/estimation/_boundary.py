@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
 
 from ..models import AR1, Interval
-from ._coordinates import Coordinates, Matrix, Vector
+from ._coordinates import Coordinates, Mask, Matrix, Vector
 from ._curvature import FLAT, Curvature
 from ._objective import Objective, Point
 
@@ -19,8 +18,6 @@ _LEAST = 1e-6
 # A parameter that owes this share of its variance to flat directions has no standard error.
 _SHARE = 0.5
 _NO_EFFECT = "does not affect the likelihood here, so it has no standard error"
-
-Mask = Bool[np.ndarray, " free"]
 
 
 class Survey(NamedTuple):

@@ -12,7 +12,7 @@ from ._curvature import Curvature, measure, sketch
 from ._ladder import explore
 from ._objective import Objective, Point
 from ._optax import UsersDescent
-from ._runaway import PERFECT, SEPARATED, NoMaximum, Watch
+from ._runaway import PERFECT, NoMaximum, Watch, separation
 from ._search import Descent
 
 if TYPE_CHECKING:
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 # Squared distances to the optimum, in standard errors.
 _FIRST_STAGE, _SECOND_STAGE, _CONVERGED, _POLISHED = 1e-3, 2e-5, 1e-4, 1e-9
 _ROUNDS = 8
+# The share of a standard error that may be due to where exactly the search stopped.
+_DRIFT = 2e-3
 # L-BFGS gets a fresh Hessian after this many steps, plus two for each parameter.
 _STEPS_PER_ROUND = 40
 
@@ -123,6 +125,22 @@ class Climb:
     def _left(self) -> int:
         return self.settings.max_steps - self.steps
 
+    def _measure(self, point: Point, whitener: Matrix, units: Matrix) -> tuple[Point, Curvature]:
+        """The Hessian. That of a weakly determined model is right only very near the optimum."""
+        objective, exact = self.objective, self.settings.hessian == "autodiff"
+        curvature = measure(objective, point, whitener, units, exact)
+        for _ in range(3):
+            drift = curvature.drift(point.gradient, objective.coordinates.bounded)
+            if drift < _DRIFT or curvature.decrement(point.gradient) > _CONVERGED:
+                break
+            descent = Descent(objective, curvature.whitener(), self._report)
+            point, taken = descent.run(point, 1e-11, min(6, self._left))
+            if not taken:
+                break
+            point = _relabelled(objective, point)
+            curvature = measure(objective, point, curvature.whitener(), units, exact)
+        return point, curvature
+
     def _rounds(self, point: Point) -> Summit:
         objective, units = self.objective, np.eye(len(point.u))
         # Far from the optimum, a flat direction is no reason for a long step.
@@ -132,31 +150,23 @@ class Climb:
             if not finished:
                 whitener = sketch(objective, point, whitener, units).whitener(0.1)
                 continue
-            exact = self.settings.hessian == "autodiff"
-            curvature = measure(objective, point, whitener, units, exact)
+            point, curvature = self._measure(point, whitener, units)
             units, endless, better = explore(objective, point, curvature)
             if not np.array_equal(units, curvature.units):
                 whitener = curvature._replace(units=units).whitener()
-                curvature = measure(objective, point, whitener, units, exact)
+                point, curvature = self._measure(point, whitener, units)
             whitener, near = curvature.whitener(), curvature.decrement(point.gradient) < _CONVERGED
-            last = remaining == 0 or not self._left or (endless and near)
             if not near and remaining < _ROUNDS - 2 and self.watch.is_exact(point):
                 raise NoMaximum(point, PERFECT)
-            if better is None and (near or last):
+            last = remaining == 0 or not self._left or (endless and near)
+            if last or (near and better is None):
                 found = survey(objective, point, curvature, self.origin)
-                better = found.better
-                if better is None or last:
+                better = better or found.better
+                if last or better is None:
                     break
-            elif last:
-                found = survey(objective, point, curvature, self.origin)
-                break
             point = better or point
         if endless:
-            names, free = objective.coordinates.names, ~objective.coordinates.bounded
-            lost = [names[i] for i in np.flatnonzero(free & ~found.known)]
-            notes = {name: note for name, note in found.notes.items() if name not in lost}
-            reason = SEPARATED.format(", ".join(lost) or "a coefficient")
-            return Summit(point, found._replace(notes=notes), False, self.steps, reason)
+            return Summit(point, found, False, self.steps, separation(objective.coordinates, found))
         if self.watch.is_exact(point) and not found.known.all():
             raise NoMaximum(point, PERFECT)
         if cause := self.watch.verdict(point):

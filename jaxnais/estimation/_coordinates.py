@@ -5,12 +5,13 @@ from collections import defaultdict
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ..models import Constraint, Interval, Model, Slot, Values, map_parameters, namespace, slots_of
 
 Vector = Float[np.ndarray, " free"]
 Matrix = Float[np.ndarray, "free free"]
+Mask = Bool[np.ndarray, " free"]
 _TINY = 1e-30
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ._coordinates import Matrix, Vector
+from ._coordinates import Mask, Matrix, Vector
 from ._objective import Objective, Point
 
 # A curvature below this means a standard error above 10 natural sizes.
@@ -15,6 +15,8 @@ _STEP = 1e-3
 # Central differences of this length serve where rounding error swamps the short ones.
 _WIDE_STEP = 3e-2
 _ASYMMETRY = 5e-3
+# No difference moves a bounded coordinate further, or a ridge that bends would look like a peak.
+_LONGEST = 1e-3
 
 
 class Curvature(NamedTuple):
@@ -41,14 +43,23 @@ class Curvature(NamedTuple):
         """The squared distance to the optimum, in standard errors."""
         return float(((gradient @ self.whitener()) ** 2).sum())
 
+    def drift(self, gradient: Vector, bounded: Mask) -> float:
+        """About how much, relatively, the gradient that is left distorts the standard errors."""
+        whitener, inside = self.whitener(), bounded & (np.diagonal(self.natural) >= FLAT)
+        # The distance left to go, and the curvature that a log or tanh adds to a slope.
+        step, bend = whitener @ (gradient @ whitener), gradient * (whitener**2).sum(1)
+        return float(np.abs([step, bend])[:, inside].max(initial=0.0))
+
 
 Changes = tuple[Matrix, Float[np.ndarray, "free group"] | None]
 
 
 def _differences(objective: Objective, point: Point, whitener: Matrix, wide: bool) -> Changes:
     """Along each column, the change in the gradient and in each group's influence."""
-    size, rows, changes = _WIDE_STEP if wide else _STEP, [], []
+    rows, changes = [], []
     for direction in whitener.T:
+        reach = np.abs(direction[objective.coordinates.bounded]).max(initial=1e-9)
+        size = min(_WIDE_STEP if wide else _STEP, _LONGEST / reach)
         ends = []
         for step in (size, -size):
             if wide or not ends:

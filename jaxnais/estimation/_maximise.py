@@ -12,6 +12,7 @@ from ._coordinates import Coordinates, fill, flatten
 from ._objective import Objective, Window
 from ._runaway import Watch
 from ._sandwich import score_variance
+from ._scouting import STEPS, scout
 from ._start import starting_values
 from ._verdict import LIKELIHOOD, Optimum
 
@@ -44,6 +45,8 @@ def maximise(
         point = objective(origin)
     if not np.isfinite(point.cost):
         raise ValueError(f"The likelihood cannot be evaluated at the start. {NO_APPROXIMATION}")
+    if not settings.start and settings.optimizer is None and settings.max_steps >= STEPS:
+        point = scout(objective, point)
     watch = Watch(model, observations, start, objective)
     summit = Climb(objective, origin, settings, watch).run(point)
     return _conclude(model, objective, summit, settings.robust)
@@ -61,6 +64,9 @@ def _conclude(model: Model, objective: Objective, summit: Summit, robust: bool) 
     failed = objective.normals is not None and average is None
     doubt = _NO_DRAWS if failed else weight_doubt(average, objective.options)
     if endless:
+        # That reason covers the unbounded parameters, and whatever the weights do out there.
+        bounded = np.array(coordinates.names)[coordinates.bounded].tolist()
+        notes = {name: note for name, note in notes.items() if name in bounded}
         notes[LIKELIHOOD], doubt = f"has no maximum: {endless}", None
     chosen = float(objective.window)
     return Optimum(

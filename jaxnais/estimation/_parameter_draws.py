@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..models import Model, Seed
-from ._boundary import Mask
-from ._coordinates import Coordinates, Matrix, fill, flatten
+from ._coordinates import Coordinates, Mask, Matrix, fill, flatten
 from ._verdict import Optimum
 
 # Past this error on a log or tanh scale, the normal puts weight where the likelihood has none.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models import SUPPORTS, Model, Observations, column_slices, families_of
+from ._boundary import Survey
 from ._coordinates import Coordinates
 from ._objective import Objective, Point
 from ._screening import many_zeros, zero_returns
@@ -15,7 +16,7 @@ _WILD = 3.0
 # Minus the log of the prediction errors, relative to the changes in y, that count as none.
 _EXACT = 8.5
 
-SEPARATED = (
+_SEPARATED = (
     "it rises without end along {}. Some periods can be predicted perfectly, as when a dummy "
     "covers only zero counts or a regressor separates the zeros from the ones. Drop or merge "
     "those regressors, or hold their coefficients."
@@ -40,6 +41,12 @@ class NoMaximum(Exception):
 
     def __init__(self, point: Point, reason: str) -> None:
         self.point, self.reason = point, reason
+
+
+def separation(coordinates: Coordinates, found: Survey) -> str:
+    """The reason to give when coefficients run off to infinity."""
+    lost = np.array(coordinates.names)[~(coordinates.bounded | found.known)]
+    return _SEPARATED.format(", ".join(lost) or "a coefficient")
 
 
 class _Suspect(NamedTuple):

@@ -1,0 +1,38 @@
+"""Several starts for small Gaussian models with autoregressions, which often have several peaks."""
+
+import itertools
+
+import numpy as np
+
+from ..models import is_exact
+from ._curvature import sketch
+from ._objective import Objective, Point
+from ._search import Descent
+
+_MOST_PARAMETERS = 12
+STEPS = 60
+_TOLERANCE = 1e-3
+
+
+def _rough_peak(objective: Objective, point: Point) -> Point:
+    if not np.isfinite(point.cost):
+        return point
+    units = np.eye(len(point.u))
+    whitener = sketch(objective, point, units / 10, units).whitener(1.0)
+    return Descent(objective, whitener, lambda _: None).run(point, _TOLERANCE, STEPS)[0]
+
+
+def scout(objective: Objective, point: Point) -> Point:
+    """The best peak from the default start, with its lags negated, and with far less noise."""
+    slots, bounded = objective.coordinates.slots, objective.coordinates.bounded
+    lags = np.array([slot.field in ("phi", "ar", "ma") for slot in slots], bool)
+    if not (is_exact(objective.template) and lags.any() and len(slots) <= _MOST_PARAMETERS):
+        return point
+    noise = bounded & [slot.declaration.units == "y" for slot in slots]
+    best = _rough_peak(objective, point)
+    for sign, less in list(itertools.product((1, -1), (0, 1.5) if noise.any() else (0,)))[1:]:
+        u = np.where(lags, sign * point.u, point.u) - less * noise
+        peak = _rough_peak(objective, objective(u, point))
+        if peak.cost < best.cost - 10 * _TOLERANCE:
+            best = peak
+    return best
