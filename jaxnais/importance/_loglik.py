@@ -1,12 +1,11 @@
 """The public log-likelihood."""
 
 import warnings
-from typing import Any
 
 import jax
 from jaxtyping import Array, Float
 
-from ..inputs import index_doubts, observe
+from ..inputs import Input, index_doubts, observe
 from ..models import Data, Model, as_key, check_identified, is_exact, is_traced, pad, require_set
 from ..runtime import ConvergenceWarning, DataWarning, WeightWarning, compiled
 from ._averages import Average
@@ -32,19 +31,19 @@ def compiled_loglik(
 
 def loglik(
     model: Model,
-    y: Any,
+    y: Input,
     *,
     method: str = "auto",
     draws: int = 200,
-    key: Any = 0,
+    key: int | Array = 0,
     nodes: int = 20,
-    X: Any = None,
-    exposure: Any = None,
-    trials: Any = None,
+    X: Input = None,
+    exposure: Input = None,
+    trials: Input = None,
     antithetics: str | None = None,
     weighted: bool = False,
     reuse_draws: bool = True,
-    window: Any = None,
+    window: float | Array | None = None,
     engine: str = "auto",
 ) -> Float[Array, ""]:
     """The log-likelihood of a model whose parameters are all given, with every constant.
@@ -59,7 +58,7 @@ def loglik(
         draws: Paths to simulate, antithetic ones included; 0 gives a deterministic approximation.
         key: An integer or a JAX key. One key gives the same random numbers at all parameters.
         nodes: Gauss-Hermite nodes.
-        X: Regressors, a row a period.
+        X: Regressors, a row a period. Labelled inputs are matched to y by label.
         exposure: What multiplies the mean of counts.
         trials: The binomial's number of trials.
         antithetics: "none", "location", or "scale" for both; by default the method's own.
@@ -67,6 +66,15 @@ def loglik(
         reuse_draws: For "eis" and "meis", estimate from the draws that fitted the sampler.
         window: For "auto", the periods that each weight looks back; by default from the model.
         engine: "sequential", "parallel" (in time), or "auto" for sequential on the CPU only.
+
+    Returns:
+        A scalar. Doubts about the weights, or about the labels of y, come as warnings.
+
+    Example:
+        >>> import jaxnais as jn
+        >>> model = jn.Model(jn.Gaussian(15099**0.5), jn.Level(1469.1**0.5))
+        >>> round(float(jn.loglik(model, jn.datasets.nile())), 2)
+        -632.55
     """
     options = make_options(method, draws, nodes, antithetics, weighted, reuse_draws, engine)
     model, observations = observe(model, y, X, exposure, trials)

@@ -134,7 +134,8 @@ def _open_before(week: Week, place: Int[np.ndarray, " time"]) -> Int[np.ndarray,
 def absent(grid: Grid, values: Ticks) -> Int[np.ndarray, " gap"]:
     """How many of the grid's times lie between each value and the next."""
     if grid.week is None:
-        return np.round(np.diff(values) / grid.step).astype(np.int64) - 1
+        # A holiday week can stretch a step by more than half.
+        return np.floor(np.diff(values) / grid.step + 0.35).astype(np.int64) - 1
     place = places(values, grid.step)
     return _open_before(grid.week, place[1:]) - _open_before(grid.week, place[:-1] + 1)
 

@@ -18,7 +18,7 @@ _CLOCKS = ("", " %H:%M", " %H:%M:%S", "T%H:%M", "T%H:%M:%S", "T%H:%M:%SZ")
 _MONTHS = ("%Y-%m", "%Y/%m", "%YM%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%Y %b", "%b-%y")
 _TEXT = (*(day + clock for day in _DAYS for clock in _CLOCKS), *_DAYS_TOO, *_MONTHS, "%G-W%V")
 _QUARTERS = {r"\d{4}Q[1-4]": "%YQ%q", r"\d{4}-Q[1-4]": "%Y-Q%q", r"\d{4} Q[1-4]": "%Y Q%q"}
-_DIGITS = {6: "%Y%m", 8: "%Y%m%d"}
+_DIGITS = {6: ("%Y%m", "%G%V"), 8: ("%Y%m%d",)}
 _YEARS = (1500, 2200)
 
 
@@ -60,13 +60,14 @@ def read_times(index: "pd.Index") -> Times | None:
         return dated[0] if len(dated) == 1 else None
     if isinstance(index, pd.CategoricalIndex):
         return read_times(pd.Index(np.asarray(index)))
-    if not index.notna().any():
+    known = index.dropna() if index.hasnans else index
+    if not len(known):
         return None
-    match index.dropna().inferred_type:
+    match known.inferred_type:
         case "datetime64" | "period" | "timedelta64" if index.dtype != object:
             return Times(index.copy())
         case "datetime" | "datetime64":
-            aware = getattr(index.dropna()[0], "tzinfo", None) is not None
+            aware = getattr(known[0], "tzinfo", None) is not None
             return Times(pd.DatetimeIndex(pd.to_datetime(index, utc=aware)))
         case "date":
             return Times(pd.DatetimeIndex(index), lambda dates: pd.Index(dates.date))
@@ -81,14 +82,21 @@ def read_times(index: "pd.Index") -> Times | None:
     return None
 
 
-def _integers(index: "pd.Index") -> Times:
+def _integers(index: "pd.Index") -> Times | None:
     """Numbers, unless they spell dates, as 202401 and 20240131 do."""
     first, last = str(index.min()), str(index.max())
     years = len(first) == len(last) and first[:4].isdigit() and _are_years(first[:4], last[:4])
-    pattern = _DIGITS.get(len(first))
-    if years and pattern and (dates := _parsed(index.astype(str), pattern)) is not None:
-        return Times(dates, lambda new: new.strftime(pattern).astype("int64"))
-    return Times(index)
+    for pattern in _DIGITS.get(len(first), ()) if years else ():
+        dates = _parsed(text := index.astype(str), pattern)
+        if dates is not None and dates.strftime(pattern).equals(text):
+            return Times(dates, functools.partial(_as_digits, pattern))
+    # Weeks of another convention than ISO's cannot be placed.
+    weeks = years and len(first) == 6 and 0 < (index % 100).min() <= (index % 100).max() <= 53
+    return None if weeks else Times(index)
+
+
+def _as_digits(pattern: str, dates: "pd.Index") -> "pd.Index":
+    return dates.strftime(pattern).astype("int64")
 
 
 def _text(index: "pd.Index") -> Times | None:
@@ -97,7 +105,7 @@ def _text(index: "pd.Index") -> Times | None:
     known = index.dropna()
     if not index.hasnans and known.str.fullmatch(r"\d{4}|\d{6}|\d{8}").all():
         numbers = _integers(index.astype("int64"))
-        return Times(numbers.values, lambda new: numbers.form(new).astype(str))
+        return numbers and Times(numbers.values, lambda new: numbers.form(new).astype(str))
     for shape, pattern in _QUARTERS.items():
         if known.str.fullmatch(shape).all():
             quarters = pd.PeriodIndex(index.str.replace("[- ]", "", regex=True), freq="Q")
@@ -164,8 +172,9 @@ def on_one_scale(first: "pd.Index", second: "pd.Index") -> "tuple[pd.Index, pd.I
     if readings[0] is None or readings[1] is None:
         return None
     a, b = readings[0].values, readings[1].values
-    if first.inferred_type == second.inferred_type == "string":
-        # A few labels alone may not show whether the day or the month comes first.
+    spelled = first.inferred_type in ("string", "integer") and is_dated(a) and is_dated(b)
+    if spelled and first.inferred_type == second.inferred_type:
+        # A few labels alone may not show which part is the month, or whether it is a week.
         both = read_times(first.append(second))
         a, b = (both.values[: len(a)], both.values[len(a) :]) if both else (a, b)
     if is_dated(a) != is_dated(b):

@@ -1,19 +1,29 @@
 """Results over time as text, HTML and LaTeX."""
 
 import html
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeAlias
 
 from ..runtime import draw
 from ._flags import Flag
 from ._text import escape_latex, format_number
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+Panels: TypeAlias = "Axes | np.ndarray"
 
 _SHOWN = 24
 
 
-def by_column(index: Any, names: tuple[str, ...], columns: dict[Any, Any]) -> "pd.DataFrame":
+def by_column(
+    index: "pd.Index",
+    names: tuple[str, ...],
+    columns: "Mapping[str, ArrayLike] | Mapping[float, ArrayLike]",
+) -> "pd.DataFrame":
     """Arrays of time by name as one frame. Several names are the outer level of its columns."""
     import numpy as np
     import pandas as pd
@@ -29,14 +39,30 @@ class Tabular:
     flags: tuple[Flag, ...]
 
     def to_frame(self) -> "pd.DataFrame":
+        """The result as a table."""
         raise NotImplementedError
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
-        """Draw the result, and return the axes."""
+    def plot(self, ax: "Panels | None" = None, **options: object) -> "Panels":
+        """Draw the result.
+
+        Args:
+            ax: The axes to draw on; an array of them for several panels.
+            **options: Such as `level` for the bands, and `columns` to choose among series.
+
+        Returns:
+            The axes.
+        """
         return draw(self, ax=ax, **options)
 
-    def to_latex(self, **options: Any) -> str:
-        """`to_frame(**options)` as a `tabular` that needs no package."""
+    def to_latex(self, **options: float) -> str:
+        """The result as LaTeX.
+
+        Args:
+            **options: Those of `to_frame`.
+
+        Returns:
+            A `tabular` that needs no package.
+        """
         frame = self.to_frame(**options)
         levels = [frame.columns.get_level_values(i) for i in range(frame.columns.nlevels)]
         rows = [["", *map(str, level)] for level in levels]

@@ -5,7 +5,7 @@ normals are a function of the key and the place, so a stretch can be drawn again
 """
 
 from collections import OrderedDict
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,7 @@ from ..models import (
     Observations,
     Seed,
     Term,
+    Values,
     families_of,
     has_leverage,
     integral,
@@ -106,7 +107,7 @@ class Sampler:
         model: Model,
         observations: Observations,
         options: Options,
-        words: Any = (0, 0),
+        words: Sequence[int] | Values = (0, 0),
         *,
         shocks: bool = False,
     ) -> None:
@@ -147,8 +148,8 @@ class Sampler:
         first: Float[np.ndarray, "state draw"],
         seed: Seed,
         mirrored: bool,
-        read: Any = None,
-    ) -> tuple[Any, Float[np.ndarray, "block draw"], Float[np.ndarray, "state draw"]]:
+        read: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> tuple[np.ndarray, Float[np.ndarray, "block draw"], Float[np.ndarray, "state draw"]]:
         """Draw one stretch: `read` of its deviations, each block's log weights, the next start."""
         rows, posterior = slice(stretch * CHUNK, (stretch + 1) * CHUNK), self.posterior
         arrays = (posterior.transition, posterior.noise, self._timed)

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -13,6 +13,7 @@ from ..models import (
     Family,
     Model,
     Seed,
+    ShockLaw,
     column_slices,
     covariate_holds,
     families_of,
@@ -105,7 +106,7 @@ def _part(sampler: Sampler, name: str) -> Target:
 
 
 @compiled
-def _drift(law: Any, states: Array) -> Array:
+def _drift(law: ShockLaw, states: Array) -> Array:
     return jax.vmap(jax.vmap(law._drift))(states)
 
 

@@ -6,9 +6,11 @@ import os
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from ._values import Node
 
 FORMAT, VERSION = "jaxnais fit", 1
 _DOCUMENT = "fit.json"
@@ -30,7 +32,7 @@ MALFORMED = (
 class Arrays(dict[str, np.ndarray]):
     """The arrays that a document refers to, by their names in the zip."""
 
-    def add(self, values: Any, label: str) -> str:
+    def add(self, values: ArrayLike, label: str) -> str:
         name, copy = f"{label}.npy", 1
         while name in self:
             copy += 1
@@ -39,7 +41,7 @@ class Arrays(dict[str, np.ndarray]):
         return name
 
 
-def pack(document: dict[str, Any], arrays: Arrays) -> bytes:
+def pack(document: Node, arrays: Arrays) -> bytes:
     whole = {"format": FORMAT, "version": VERSION, **document}
     members = {_DOCUMENT: json.dumps(whole, indent=1, allow_nan=False).encode()}
     for name, values in arrays.items():
@@ -57,7 +59,7 @@ def damaged(path: str | os.PathLike[str], error: Exception) -> ValueError:
     return ValueError(f"{path} is damaged or incomplete ({cause}). Restore it, or fit again.")
 
 
-def unpack(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays]:
+def unpack(path: str | os.PathLike[str]) -> tuple[Node, Arrays]:
     content = Path(path).expanduser().read_bytes()
     foreign = ValueError(f"{path} is not a saved fit: load reads the files that Fit.save writes.")
     if not b"PK\x03\x04".startswith(content[:4]):

@@ -1,15 +1,13 @@
 """What a search found, apart from the model, as JSON."""
 
-from typing import Any
-
 import numpy as np
 
 from ..estimation import Optimum
 from ..models import Model, require_names
-from ._values import decode, encode
+from ._values import Node, decode, encode
 
 
-def encode_optimum(optimum: Optimum) -> dict[str, Any]:
+def encode_optimum(optimum: Optimum) -> Node:
     return {
         "names": list(optimum.names),
         "cov": encode(tuple(map(tuple, optimum.cov))),
@@ -24,7 +22,7 @@ def encode_optimum(optimum: Optimum) -> dict[str, Any]:
     }
 
 
-def decode_optimum(node: dict[str, Any], model: Model) -> Optimum:
+def decode_optimum(node: Node, model: Model) -> Optimum:
     names = tuple(node["names"])
     require_names(model, names)
     return Optimum(

@@ -1,8 +1,7 @@
 """Saving a whole fit, and loading it."""
 
 import os
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -17,10 +16,12 @@ from ._atomic import write_atomically
 from ._findings import decode_optimum, encode_optimum
 from ._indexes import decode_index, encode_index
 from ._models import Mismatch, decode_model, encode_model
-from ._values import Unsaveable, decode, encode
+from ._values import Node, Unsaveable, decode, encode
+
+Classes = Iterable[Callable] | Mapping[str, Callable]
 
 
-def _document(fit: Estimates, arrays: Arrays) -> dict[str, Any]:
+def _document(fit: Estimates, arrays: Arrays) -> Node:
     data, options = data_of(fit), options_of(fit)
     return {
         "model": encode_model(fit.model, arrays),
@@ -60,7 +61,7 @@ def _save(fit: Estimates, path: str | os.PathLike[str]) -> None:
     write_atomically(path, pack(document, arrays))
 
 
-def _observations(node: dict[str, Any], arrays: Arrays, model: Model) -> Observations:
+def _observations(node: Node, arrays: Arrays, model: Model) -> Observations:
     y, index = arrays[node["y"]], decode_index(node["index"], arrays)
 
     def table(name: str, width: int) -> np.ndarray:
@@ -78,7 +79,7 @@ def _observations(node: dict[str, Any], arrays: Arrays, model: Model) -> Observa
     )
 
 
-def _by_name(classes: Any) -> dict[str, Any]:
+def _by_name(classes: Classes) -> dict[str, Callable]:
     if isinstance(classes, Mapping):
         return dict(classes)
     members = list(classes) if isinstance(classes, Iterable) else [classes]
@@ -87,12 +88,16 @@ def _by_name(classes: Any) -> dict[str, Any]:
     return {member.__name__: member for member in members}
 
 
-def load(path: str | os.PathLike[str], classes: Iterable[Any] | Mapping[str, Any] = ()) -> Fit:
+def load(path: str | os.PathLike[str], classes: Classes = ()) -> Fit:
     """Read a fit that `Fit.save` wrote. No code in the file is run.
 
     Args:
+        path: The file.
         classes: Your own families and components, if the model has any, and functions that their
             fields hold. Use a mapping from the saved names if you have since renamed them.
+
+    Returns:
+        The fit, with its data.
 
     Raises:
         ValueError: The file is damaged, is not a fit, is too new, or needs a class not given.

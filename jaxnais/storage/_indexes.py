@@ -1,14 +1,17 @@
 """pandas indexes."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ._archive import Arrays
-from ._values import Unsaveable, decode, decode_zone, encode, encode_zone
+from ._values import Node, Unsaveable, decode, decode_zone, encode, encode_zone
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def _encode_frequency(offset: Any) -> dict[str, Any] | None:
+def _encode_frequency(offset: "pd.DateOffset | None") -> Node | None:
     """By class and arguments: aliases change between releases of pandas, and omit holidays."""
     import pandas as pd
 
@@ -23,7 +26,7 @@ def _encode_frequency(offset: Any) -> dict[str, Any] | None:
     return {"offset": name, "arguments": {key: encode(x) for key, x in arguments.items()}}
 
 
-def _decode_frequency(node: dict[str, Any] | None) -> Any:
+def _decode_frequency(node: Node | None) -> "pd.DateOffset | None":
     import pandas as pd
 
     if node is None:
@@ -37,12 +40,12 @@ def _decode_frequency(node: dict[str, Any] | None) -> Any:
     return kind(**arguments)
 
 
-def encode_index(index: Any, arrays: Arrays) -> dict[str, Any] | None:
+def encode_index(index: "pd.Index | None", arrays: Arrays) -> Node | None:
     import pandas as pd
 
     if index is None:
         return None
-    node: dict[str, Any]
+    node: Node
     if isinstance(index, pd.MultiIndex):
         levels = [encode_index(index.get_level_values(i), arrays) for i in range(index.nlevels)]
         node = {"kind": "multi", "levels": levels}
@@ -76,15 +79,15 @@ def encode_index(index: Any, arrays: Arrays) -> dict[str, Any] | None:
     return node | {"name": encode(index.name)}
 
 
-def decode_index(node: dict[str, Any] | None, arrays: Arrays) -> Any:
+def decode_index(node: Node | None, arrays: Arrays) -> "pd.Index | None":
     return None if node is None else _decode(node, arrays)
 
 
-def _decode(node: dict[str, Any], arrays: Arrays) -> Any:
+def _decode(node: Node, arrays: Arrays) -> "pd.Index":
     import pandas as pd
 
-    values: Any = arrays[node["values"]] if "values" in node else None
-    index: Any
+    values = arrays[node["values"]] if "values" in node else None
+    index: pd.Index
     match node["kind"]:
         case "multi":
             return pd.MultiIndex.from_arrays([_decode(level, arrays) for level in node["levels"]])

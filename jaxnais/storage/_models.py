@@ -2,8 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import equinox as eqx
 import jax
@@ -26,7 +25,7 @@ from ..models import (
     require_set,
 )
 from ._archive import Arrays
-from ._values import Unsaveable, decode, encode
+from ._values import Node, Unsaveable, Value, decode, encode
 
 # Loading calls these constructors, and nothing else that a file names.
 BUILT_IN: dict[str, type] = {"Model": Model, "Sum": Sum} | {
@@ -44,7 +43,7 @@ def is_built_in(kind: type) -> bool:
     return BUILT_IN.get(kind.__name__) is kind
 
 
-def _arguments(module: Any) -> dict[str, Any]:
+def _arguments(module: eqx.Module) -> dict[str, object]:
     """What a built-in class's constructor needs to make this instance."""
     if isinstance(module, Custom):
         return _arguments(module.system) | {"name": module.name}
@@ -63,8 +62,8 @@ def _arguments(module: Any) -> dict[str, Any]:
     return arguments
 
 
-def _encode_part(arrays: Arrays, used: dict[str, Any], value: Any) -> Any:
-    def each(items: Mapping[str, Any]) -> dict[str, Any]:
+def _encode_part(arrays: Arrays, used: dict[str, Callable], value: Value) -> Value:
+    def each(items: Mapping[str, Value]) -> Node:
         other = functools.partial(_encode_part, arrays, used)
         return {name: encode(item, other) for name, item in items.items()}
 
@@ -89,7 +88,7 @@ def _encode_part(arrays: Arrays, used: dict[str, Any], value: Any) -> Any:
     raise Unsaveable(f"{value!r} in the model")
 
 
-def _users_instance(kind: Any, fields: dict[str, Any]) -> Any:
+def _users_instance(kind: Callable, fields: Node) -> eqx.Module:
     """Set the fields directly: a user's constructor may take other arguments than those."""
     if not (isinstance(kind, type) and issubclass(kind, eqx.Module)):
         raise Mismatch(f"needs a class where {kind!r} was passed")
@@ -104,8 +103,8 @@ def _users_instance(kind: Any, fields: dict[str, Any]) -> Any:
     return instance
 
 
-def _decode_part(arrays: Arrays, classes: Mapping[str, Any], node: Any) -> Any:
-    def each(items: Mapping[str, Any]) -> dict[str, Any]:
+def _decode_part(arrays: Arrays, classes: Mapping[str, Callable], node: Value) -> Value:
+    def each(items: Mapping[str, Value]) -> Node:
         other = functools.partial(_decode_part, arrays, classes)
         return {name: decode(item, other) for name, item in items.items()}
 
@@ -125,8 +124,8 @@ def _decode_part(arrays: Arrays, classes: Mapping[str, Any], node: Any) -> Any:
     raise ValueError(f"the model holds the unknown entry {list(node)}")
 
 
-def encode_model(model: Model, arrays: Arrays) -> dict[str, Any]:
-    used: dict[str, Any] = {}
+def encode_model(model: Model, arrays: Arrays) -> Node:
+    used: dict[str, Callable] = {}
     # Unset, because a constructor would reorder AR(1) components by their estimated roots.
     structure = _encode_part(arrays, used, model.unset())
     node = {
@@ -140,7 +139,7 @@ def encode_model(model: Model, arrays: Arrays) -> dict[str, Any]:
     return node
 
 
-def decode_model(node: dict[str, Any], arrays: Arrays, classes: Mapping[str, Any]) -> Model:
+def decode_model(node: Node, arrays: Arrays, classes: Mapping[str, Callable]) -> Model:
     if missing := [name for name in node["needs"] if name not in classes]:
         raise Mismatch(
             f"uses your own {' and '.join(missing)}. Loading runs no code from a file, so call "

@@ -4,22 +4,26 @@ import datetime as dt
 import math
 import zoneinfo
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
-_ISO: dict[str, Any] = {"date": dt.date, "time": dt.time}
+# Whatever a field or a JSON document holds: its type is known only once it has been matched.
+Value: TypeAlias = Any
+Node: TypeAlias = dict[str, Value]
+
+_ISO: dict[str, type[dt.date] | type[dt.time]] = {"date": dt.date, "time": dt.time}
 
 
 class Unsaveable(ValueError):
     """A value that the format cannot hold."""
 
 
-def _refuse(value: Any) -> Any:
+def _refuse(value: object) -> NoReturn:
     raise Unsaveable(f"a {type(value).__name__}")
 
 
-def encode(value: Any, other: Callable[[Any], Any] = _refuse) -> Any:
+def encode(value: Value, other: Callable[[Value], Value] = _refuse) -> Value:
     """`other` is given whatever is not a plain value."""
     import pandas as pd
 
@@ -48,7 +52,7 @@ def encode(value: Any, other: Callable[[Any], Any] = _refuse) -> Any:
     return other(value)
 
 
-def decode(node: Any, other: Callable[[Any], Any] = _refuse) -> Any:
+def decode(node: Value, other: Callable[[Value], Value] = _refuse) -> Value:
     import pandas as pd
 
     match node:
@@ -78,7 +82,7 @@ def decode(node: Any, other: Callable[[Any], Any] = _refuse) -> Any:
     return other(node)
 
 
-def encode_zone(zone: Any) -> str | float | None:
+def encode_zone(zone: dt.tzinfo | None) -> str | float | None:
     """A zone's name in the tz database, or a fixed offset from UTC in seconds."""
     if zone is None:
         return None

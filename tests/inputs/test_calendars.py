@@ -40,6 +40,7 @@ KINDS = {
     "text weeks": pd.date_range("2020-06-01", periods=60, freq="7D").strftime("%G-W%V"),
     "text years": pd.Index(np.arange(1950, 2010)).astype(str),
     "yyyymm": MONTHS.strftime("%Y%m").astype(int),
+    "yyyyww": pd.date_range("2020-02-03", periods=60, freq="7D").strftime("%G%V").astype(int),
     "yyyymmdd": DAYS.strftime("%Y%m%d").astype(int),
 }
 every_kind = pytest.mark.parametrize("index", KINDS.values(), ids=KINDS)
@@ -93,6 +94,8 @@ def test_future_labels_of_another_type_are_checked_too():
 def test_a_markets_calendar_explains_its_gaps():
     for index in (TRADING, TRADING[:15], TRADING.to_period("D"), pd.Index(TRADING.date)):
         assert index_doubts(index) == []
+    for period in "WM":
+        assert index_doubts(TRADING[~TRADING.to_period(period).duplicated(keep="last")]) == []
     assert index_doubts(TRADING, seasonal(252)) == []
     assert "Seasons count rows" in index_doubts(TRADING, seasonal(5))[0]
     assert "first being 2008-10-01" in index_doubts(TRADING[TRADING.strftime("%y%m") != "0810"])[0]

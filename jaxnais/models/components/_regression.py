@@ -1,16 +1,19 @@
 """Effects of regressors."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Self, TypeAlias, cast
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import ArrayLike
 
 from .._constraints import Interval
 from .._parameters import Declaration, Parameter, as_parameter, as_vector, declare
 from ._base import Clues, Component
 from ._block import Block, Context, offset_block
+
+Coefficients: TypeAlias = ArrayLike | Sequence[ArrayLike | None] | None
 
 
 class Regression(Component):
@@ -23,6 +26,14 @@ class Regression(Component):
 
     A categorical or text column gives a dummy `column[level]` for each level, less the first if a
     `Constant`, `Level` or `Trend` sets the level of the signal.
+
+    Args:
+        beta: The coefficients.
+        diffuse: Make the coefficients states with a flat prior.
+        drift: Let them follow random walks.
+        sigma: The SD of each walk's steps.
+        columns: The columns of X to use; by default all.
+        name: The prefix of the parameters' names.
     """
 
     beta: Parameter = declare(Declaration(Interval(), units="signal", vector=True), as_vector)
@@ -37,12 +48,12 @@ class Regression(Component):
 
     def __init__(
         self,
-        beta: Any = None,
+        beta: Coefficients | Mapping[str, float | None] = None,
         diffuse: bool = False,
         drift: bool = False,
-        sigma: Any = None,
+        sigma: Coefficients = None,
         *,
-        columns: Any = None,
+        columns: str | Sequence[str] | None = None,
         name: str | None = None,
     ) -> None:
         if diffuse and beta is not None:
@@ -51,9 +62,9 @@ class Regression(Component):
             raise ValueError("Regression's sigma is the SD of the drift, so it needs drift=True.")
         self._given = ()
         if isinstance(beta, Mapping) or hasattr(beta, "to_dict"):
-            self._given = tuple(str(key) for key, _ in beta.items())
-            beta = [value for _, value in beta.items()]
-        self.name, self.beta, self.sigma = name, beta, sigma
+            named = dict(cast(Mapping, beta).items())
+            self._given, beta = tuple(map(str, named)), list(named.values())
+        self.name, self.beta, self.sigma = name, cast(Parameter, beta), cast(Parameter, sigma)
         self.diffuse, self.drift = bool(diffuse or (drift and beta is None)), bool(drift)
         self.columns = None if columns is None else tuple(str(c) for c in np.atleast_1d(columns))
 
@@ -110,7 +121,7 @@ class Regression(Component):
             self.columns,
         )
 
-    def _start(self, clues: Clues) -> dict[str, Any]:
+    def _start(self, clues: Clues) -> dict[str, ArrayLike]:
         return {"beta": np.array([clues.slopes[column] for column in self.columns or ()])}
 
 
