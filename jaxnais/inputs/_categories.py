@@ -63,7 +63,7 @@ def _cells(column: Input) -> Shaped[np.ndarray, " time"]:
     """A column's values as objects, with None for a missing one."""
     import pandas as pd
 
-    listed = column.to_list() if hasattr(column, "to_list") else column
+    listed = column.to_numpy() if hasattr(column, "to_numpy") else column
     cells = np.array(listed, object).ravel()
     cells[pd.isna(cells)] = None
     return cells
