@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint notebooks wheel-check
+.PHONY: demo test lint notebooks wheel-check lowest-check
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python -m jaxnais fit
@@ -18,6 +18,9 @@ notebooks: .venv/ready
 
 wheel-check: .venv/ready
 	PYTHON=$(PYTHON) .ci/installed
+
+lowest-check:
+	PYTHON=$(PYTHON) .ci/lowest
 
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo

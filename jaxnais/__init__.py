@@ -1,7 +1,20 @@
 """Non-Gaussian state space models in JAX."""
 
-from . import datasets, plots  # noqa: F401 (plots registers each result's figure)
-from .batch import Fits, fit_many
+# ruff: noqa: E402
+import gc as _gc
+import typing as _typing
+
+__version__ = "0.1.0"
+
+# Importing JAX makes many objects and no garbage, so looking for cycles meanwhile is time lost.
+_collecting = _gc.isenabled()
+_gc.disable()
+try:
+    from . import datasets, fitting  # noqa: F401
+finally:
+    if _collecting:
+        _gc.enable()
+
 from .diagnostics import tail_tests
 from .fitting import Fit, fit
 from .forecasting import simulate
@@ -59,7 +72,27 @@ from .runtime import (
     WeightWarning,
     enable_cache,
 )
-from .storage import load
+
+# These names, and the folders that hold them, are imported on first use.
+_LATER = {"Fits": "batch", "fit_many": "batch", "load": "storage"}
+
+if _typing.TYPE_CHECKING:
+    from .batch import Fits, fit_many
+    from .storage import load
+else:
+
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
+
+        if name in ("plots", *_LATER.values()):
+            return import_module(f".{name}", __name__)
+        if name not in _LATER:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f".{_LATER[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LATER})
+
 
 __all__ = [
     "AR1",

@@ -1,5 +1,6 @@
 """Each new process costs seconds, so each test asks several questions of one run."""
 
+import importlib
 import json
 import os
 import subprocess
@@ -54,6 +55,33 @@ def assert_as_in_one_process(fits, model):
 
 def test_processes_survive_a_killed_worker(model):
     assert_as_in_one_process(jn.fit_many(model, SERIES | {"killer": NILE[:13]}, n_jobs=2), model)
+
+
+OWN_MODULE = """
+import jaxnais as jn
+
+ROOT = 0.0
+
+class Rooted(jn.Component):
+    sigma: jn.Parameter = jn.parameter(lower=0.0, start=1.0)
+
+    def matrices(self, X):
+        return jn.Matrices(Z=1.0, T=ROOT, R=self.sigma, P1=4.0)
+"""
+
+
+def test_workers_and_records_follow_a_global(tmp_path, monkeypatch):
+    (tmp_path / "own_module.py").write_text(OWN_MODULE)
+    monkeypatch.syspath_prepend(tmp_path)
+    own = importlib.import_module("own_module")
+    model, found = jn.Model(jn.Gaussian(), jn.Constant() + own.Rooted()), []
+    for root, folder in [(0.9, "a"), (0.5, "a"), (0.9, "b")]:
+        own.ROOT = root
+        fits = jn.fit_many(model, SERIES, n_jobs=2, folder=tmp_path / folder)
+        for name, fit in fits.items():
+            assert fit.loglik == pytest.approx(jn.loglik(fit.model, SERIES[name]))
+        found.append(fits["all"].loglik)
+    assert found[0] == pytest.approx(found[2]) != found[1]
 
 
 def test_a_dask_cluster(model, tmp_path):
