@@ -151,7 +151,7 @@ class Climb:
                 whitener = sketch(objective, point, whitener, units).whitener(0.1)
                 continue
             point, curvature = self._measure(point, whitener, units)
-            units, endless, better = explore(objective, point, curvature)
+            units, endless, better = explore(objective, point, curvature, self.watch.separated)
             if not np.array_equal(units, curvature.units):
                 whitener = curvature._replace(units=units).whitener()
                 point, curvature = self._measure(point, whitener, units)

@@ -100,7 +100,7 @@ def measure(
         return _assemble(objective.hessian_products(point, whitener.T), whitener, units)
     changes = _differences(objective, point, whitener, False)
     found = _assemble(changes, whitener, units)
-    if found.decrement(point.gradient) > 1:
+    if found.decrement(point.gradient) > 1 or np.abs(found.natural).max() < FLAT:
         return found
     # The steps as they turned out, in standard errors.
     better = found.whitener()

@@ -1,7 +1,7 @@
 """What a fit estimated, with labels."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import UInt32
@@ -10,7 +10,7 @@ from ..importance import Options
 from ..labels import Flag
 from ..models import Model, Observations, column_slices, is_exact, slots_of
 from ..runtime import normal_quantile
-from ._coordinates import flatten
+from ._coordinates import Vector, flatten
 from ._summary import Summary, describe
 from ._verdict import LIKELIHOOD, Optimum
 
@@ -31,10 +31,14 @@ class Estimates:
 
     @property
     def model(self) -> Model:
-        """The model with every parameter set."""
+        """The model with every parameter set.
+
+        Returns:
+            A `Model`, held parameters included.
+        """
         return self._optimum.model
 
-    def _series(self, values: Any, name: str) -> "pd.Series":
+    def _series(self, values: Vector | list[float], name: str) -> "pd.Series":
         import pandas as pd
 
         return pd.Series(values, list(self._optimum.names), float, name, copy=True)
@@ -46,29 +50,58 @@ class Estimates:
 
     @property
     def params(self) -> "pd.Series":
-        """The estimates. Parameters that were held are in `model.params`."""
+        """The estimates. Parameters that were held are in `model.params`.
+
+        Returns:
+            A Series by name.
+
+        >>> import jaxnais as jn
+        >>> fit = jn.fit(jn.Model(jn.Gaussian(), jn.Level()), jn.datasets.nile())
+        >>> fit.params.round().to_dict()
+        {'sigma': 123.0, 'level.sigma': 38.0}
+        """
         values = self._values
         return self._series([values[name] for name in self._optimum.names], "estimate")
 
     @property
     def std_err(self) -> "pd.Series":
-        """Standard errors; NaN where `flags` gives a reason."""
+        """Standard errors; NaN where `flags` gives a reason.
+
+        Returns:
+            A Series by name.
+        """
         return self._series(np.sqrt(np.diagonal(self._optimum.cov)), "std_err")
 
     @property
     def mc_err(self) -> "pd.Series":
-        """The standard deviation of each estimate over random keys."""
+        """The standard deviation of each estimate over random keys.
+
+        Returns:
+            A Series by name, 0 where nothing was simulated.
+        """
         return self._series(self._optimum.mc_err, "mc_err")
 
     @property
     def cov(self) -> "pd.DataFrame":
+        """The covariance of the estimates.
+
+        Returns:
+            A frame with the names on both axes, NaN where `std_err` is.
+        """
         import pandas as pd
 
         names = list(self._optimum.names)
         return pd.DataFrame(self._optimum.cov, names, names, copy=True)
 
     def conf_int(self, level: float = 0.95) -> "pd.DataFrame":
-        """Intervals that are symmetric on the unconstrained scale, and so stay in range."""
+        """Intervals that are symmetric on the unconstrained scale, and so stay in range.
+
+        Args:
+            level: The probability that an interval covers the true value.
+
+        Returns:
+            A frame with a row for each estimate, and columns "lower" and "upper".
+        """
         import pandas as pd
 
         widths = normal_quantile(level) * np.array([-1.0, 1.0])
@@ -90,39 +123,77 @@ class Estimates:
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood at the estimates, with every constant.
+
+        Returns:
+            A number. If there is no maximum, it is only the value where the search stopped.
+        """
         return self._optimum.loglik
 
     @property
     def loglik_mc_err(self) -> float:
-        """The root mean squared error of `loglik` due to simulation, bias included."""
+        """The root mean squared error of `loglik` due to simulation, bias included.
+
+        Returns:
+            A number, 0 where nothing was simulated.
+        """
         return self._optimum.loglik_mc_err
 
     @property
     def converged(self) -> bool:
-        """True only where the gradient vanishes and no direction leads higher."""
+        """Whether the search found a maximum.
+
+        Returns:
+            True only where the gradient vanishes and no direction leads higher.
+        """
         return self._optimum.converged
 
     @property
     def window(self) -> float | None:
-        """The window that `method="auto"` chose and held, in periods."""
+        """The window that `method="auto"` chose and held.
+
+        Returns:
+            A number of periods, or None if no window was used.
+        """
         return self._optimum.window
 
     @property
     def nobs(self) -> int:
-        """The number of observations that are not missing, over all series."""
+        """The number of observations that are not missing.
+
+        Returns:
+            The count over all series.
+        """
         y = self._observations.y
         return sum(int((~np.isnan(y[:, c]).any(1)).sum()) for c in column_slices(self.model))
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion.
+
+        Returns:
+            2 k - 2 `loglik`, for k estimates.
+        """
         return 2 * len(self._optimum.names) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion.
+
+        Returns:
+            k log `nobs` - 2 `loglik`, for k estimates.
+        """
         return float(np.log(self.nobs)) * len(self._optimum.names) - 2 * self.loglik
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The table of estimates. It prints, and has `to_frame`, `to_html` and `to_latex`."""
+        """The table of estimates.
+
+        Args:
+            level: The coverage of its intervals.
+
+        Returns:
+            A table that prints, and has `to_frame`, `to_html` and `to_latex`.
+        """
         return _summarise(self, level)
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 """Likelihoods that have no maximum, and stopping a search that chases one."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ._boundary import Survey
 from ._coordinates import Coordinates
 from ._objective import Objective, Point
 from ._screening import many_zeros, zero_returns
+from ._separation import ends, separated
 from ._start import Start
 
 # The SD of a disturbance to a log or a log odds, past which suspect data have taken over.
@@ -59,20 +61,12 @@ class _Suspect(NamedTuple):
     certain: bool
 
 
-def _two_sided(model: Model, observations: Observations, series: int) -> float:
-    """How many observations rule out both a very high signal and a very low one."""
-    support = families_of(model)[series].support
-    y = observations.y[:, column_slices(model)[series]][:, 0]
-    if support == "successes":
-        return ((y > 0) & (y < observations.covariate[:, series])).sum()
-    return (y > 0).sum() if support == "count" else np.inf
-
-
 def _suspects(
     model: Model, observations: Observations, start: Start, coordinates: Coordinates
 ) -> list[_Suspect]:
-    # Each diffuse state multiplies the likelihood by sigma, and each two-sided value divides it.
-    sparse = [_two_sided(model, observations, s.series) <= s.diffuse for s in start.signals]
+    # Each diffuse state scales the likelihood by sigma, and each value between the ends divides it.
+    sparse = [ends(model, observations, s.series)[2].sum() <= s.diffuse for s in start.signals]
+    discrete = [SUPPORTS[families_of(model)[s.series].support].discrete for s in start.signals]
     zeros = [zero_returns(model, observations, s.series) for s in start.signals]
     found = []
     for i, (name, slot) in enumerate(zip(coordinates.names, coordinates.slots, strict=True)):
@@ -80,7 +74,7 @@ def _suspects(
             continue
         fed = range(len(sparse)) if slot.signal is None else [slot.signal]
         ceiling = _WILD * start.basis[coordinates.free[i], coordinates.free[i]]
-        if all(sparse[j] for j in fed):
+        if all(sparse[j] and discrete[j] for j in fed):
             found.append(_Suspect(i, ceiling, _SPARSE.format(name), True, False))
         elif all(zeros[j].sum() > 1 for j in fed):
             certain = all(many_zeros(zeros[j]) for j in fed)
@@ -121,6 +115,9 @@ class Watch:
         self._suspects = _suspects(model, observations, start, objective.coordinates)
         self._negligible, self._rounding = _exact_fit(model, observations, start)
         self._last: Point | None = None
+        self.separated = functools.partial(
+            separated, model, observations, start.signals, start.terms
+        )
 
     def _wild(self, point: Point) -> list[_Suspect]:
         values = self._objective.coordinates.constrain(point.u)
@@ -154,11 +151,13 @@ class Watch:
     def _shallow(self, point: Point, suspect: _Suspect) -> bool:
         """Whether a wild value of the parameter is about as likely as the estimate."""
         u, trial = point.u.copy(), point
+        # A peak at no movement at all is no evidence of its own, so it must be a clear one.
+        margin = 2.0 if u[suspect.at] < np.log(suspect.ceiling / 100) else 0.5
         for factor in (1, 5, 25):
             u[suspect.at] = np.log(factor * suspect.ceiling)
             trial = self._objective(u.copy(), trial)
             if not trial.cost < point.cost + 10:
                 return False
-            if trial.cost < point.cost + 0.5:
+            if trial.cost < point.cost + margin:
                 return True
         return False

@@ -1,7 +1,5 @@
 """Several starts for small Gaussian models with autoregressions, which often have several peaks."""
 
-import itertools
-
 import numpy as np
 
 from ..models import is_exact
@@ -12,6 +10,8 @@ from ._search import Descent
 _MOST_PARAMETERS = 12
 STEPS = 60
 _TOLERANCE = 1e-3
+# A factor for the lags, and by how much the log of the noise falls.
+_VARIANTS = ((-1, 0), (1, 1.5), (-1, 1.5), (0, 1.5))
 
 
 def _rough_peak(objective: Objective, point: Point) -> Point:
@@ -23,14 +23,14 @@ def _rough_peak(objective: Objective, point: Point) -> Point:
 
 
 def scout(objective: Objective, point: Point) -> Point:
-    """The best peak from the default start, with its lags negated, and with far less noise."""
+    """The best peak from the default start, with its lags negated or 0, and with far less noise."""
     slots, bounded = objective.coordinates.slots, objective.coordinates.bounded
     lags = np.array([slot.field in ("phi", "ar", "ma") for slot in slots], bool)
     if not (is_exact(objective.template) and lags.any() and len(slots) <= _MOST_PARAMETERS):
         return point
     noise = bounded & [slot.declaration.units == "y" for slot in slots]
     best = _rough_peak(objective, point)
-    for sign, less in list(itertools.product((1, -1), (0, 1.5) if noise.any() else (0,)))[1:]:
+    for sign, less in _VARIANTS if noise.any() else _VARIANTS[:1]:
         u = np.where(lags, sign * point.u, point.u) - less * noise
         peak = _rough_peak(objective, objective(u, point))
         if peak.cost < best.cost - 10 * _TOLERANCE:

@@ -93,7 +93,7 @@ def read_signals(model: Model, data: Data, observations: Observations) -> list[S
     ]
 
 
-def _factorise(design: Float[np.ndarray, "row term"]) -> tuple[np.ndarray, np.ndarray]:
+def factorise(design: Float[np.ndarray, "row term"]) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal columns Q, and the B for which design B = Q."""
     size = np.abs(design).max(0)
     q, r = np.linalg.qr(design / size)
@@ -109,7 +109,7 @@ def regress(signals: list[Signal], terms: LinearTerms) -> LeastSquares:
     # The residuals give the scales, by which a second pass weighs the signals.
     for _ in range(2):
         scales = np.array([[signal.scale for signal in current]])
-        q, basis = _factorise(
+        q, basis = factorise(
             (terms.effects / scales[..., None]).reshape(raw.size, len(terms.names))
         )
         coefficients = basis @ ((target / scales).ravel() @ q)

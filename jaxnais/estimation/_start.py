@@ -12,6 +12,7 @@ from ..models import (
     Component,
     Data,
     Factor,
+    LinearTerms,
     Model,
     Observations,
     Regression,
@@ -33,6 +34,7 @@ class Start(NamedTuple):
     values: Parameters
     basis: Float[np.ndarray, "parameter parameter"]
     signals: list[Signal]
+    terms: LinearTerms | None
 
 
 def _declared(slot: Slot, size: Float[np.ndarray, " element"]) -> Float[np.ndarray, " element"]:
@@ -119,7 +121,7 @@ def starting_values(model: Model, data: Data, observations: Observations) -> Sta
     free = [name for name, held in zip(names, flatten(model), strict=True) if np.isnan(held)]
     terms = linear_terms(fill(model, values), data, free)
     if terms is None:
-        return Start(values, np.diag(scales), signals)
+        return Start(values, np.diag(scales), signals, None)
 
     found = regress(signals, terms)
     values, scales = _suggest(model, observations, found.signals)
@@ -132,4 +134,4 @@ def starting_values(model: Model, data: Data, observations: Observations) -> Sta
         np.diag(scales),
     )
     values[at], basis[np.ix_(at, at)] = found.coefficients, found.basis
-    return Start(values, basis, found.signals)
+    return Start(values, basis, found.signals, terms)

@@ -3,10 +3,11 @@
 import dataclasses
 import html
 import textwrap
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ..labels import escape_latex, format_number
-from ..models import Correlated, Factor, HeavyTailed, Model, PerSeries, Sum, families_of
+from ..models import Component, Correlated, Factor, HeavyTailed, Model, PerSeries, Sum, families_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,11 @@ class Summary:
     _notes: list[str]
 
     def to_frame(self) -> "pd.DataFrame":
+        """The table alone.
+
+        Returns:
+            A frame with a row for each estimate.
+        """
         return self._table.copy()
 
     def _rows(self) -> list[list[str]]:
@@ -47,7 +53,13 @@ class Summary:
         return "\n".join([*lines, "=" * width, *notes])
 
     def to_html(self) -> str:
-        def row(cells: Any, tag: str = "td") -> str:
+        """The summary for a web page or a notebook.
+
+        Returns:
+            Two HTML tables, and the notes.
+        """
+
+        def row(cells: Sequence[str], tag: str = "td") -> str:
             first, *rest = map(html.escape, cells)
             return f"<tr><th>{first}</th>{''.join(f'<{tag}>{cell}</{tag}>' for cell in rest)}</tr>"
 
@@ -60,7 +72,11 @@ class Summary:
     _repr_html_ = to_html
 
     def to_latex(self) -> str:
-        """A `tabular` that needs no package."""
+        """The summary for a paper.
+
+        Returns:
+            A `tabular` that needs no package.
+        """
 
         def row(cells: list[str]) -> str:
             return " & ".join(map(escape_latex, cells)) + r" \\"
@@ -78,7 +94,7 @@ class Summary:
         return "\n".join([r"\begin{tabular}{lrrrrr}", r"\hline", *body, r"\end{tabular}"])
 
 
-def _component(part: Any) -> str:
+def _component(part: Component) -> str:
     if isinstance(part, Sum):
         return " + ".join(map(_component, part.parts))
     if isinstance(part, PerSeries):

@@ -1,3 +1,4 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
@@ -104,6 +105,22 @@ def test_a_users_optimiser():
     assert_allclose(fit.params, jn.fit(SV, RETURNS).params, rtol=1e-3)
     nile = jn.Model(jn.Gaussian(), jn.Level()), jn.datasets.nile()
     assert_allclose(jn.fit(*nile, optimizer=optax.lbfgs()).params, jn.fit(*nile).params, rtol=1e-4)
+
+
+def test_an_optimiser_built_anew_compiles_nothing(compilations):
+    nile = jn.Model(jn.Gaussian(), jn.Level()), jn.datasets.nile()
+    first = jn.fit(*nile, optimizer=optax.lbfgs())
+    compilations.clear()
+    assert jn.fit(*nile, optimizer=optax.lbfgs()).params.equals(first.params)
+    assert compilations == []
+
+
+def test_sound_fits_run_under_debug_nans():
+    y = RETURNS.where(np.arange(len(RETURNS)) != 7)
+    nile = jn.Model(jn.Gaussian(), jn.Level()), jn.datasets.nile()
+    with jax.debug_nans(True):
+        assert jn.fit(SV, y).converged and jn.fit(SV, y, start={"ar1.sigma": 5}).converged
+        assert jn.fit(*nile).converged and jn.fit(*nile, optimizer=optax.lbfgs()).converged
 
 
 def test_progress_shows_only_when_asked(capsys):
