@@ -3,7 +3,7 @@
 from ._backward import condition
 from ._forward import Measurements, Moments, forward_filter
 from ._linalg import cholesky, eliminate, matvec, sandwich, semidefinite_root
-from ._loops import propagate
+from ._loops import propagate, scan
 from ._matmul import matmul, transpose
 from ._sharp import Rows
 from ._smoother import Posterior, advance, deviations, smooth
@@ -28,6 +28,7 @@ __all__ = [
     "matvec",
     "propagate",
     "sandwich",
+    "scan",
     "semidefinite_root",
     "smooth",
     "transpose",

@@ -1,0 +1,150 @@
+"""A model and its data as the node filter sees them: one number in each period carries the nodes.
+
+That number is the state if there is only one, and otherwise the model's only signal.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from ..gaussian import matvec
+from ..models import (
+    Block,
+    Data,
+    Density,
+    FamilyDensity,
+    Model,
+    ShockLaw,
+    Term,
+    families_of,
+    family_groups,
+    group_data,
+    guess_signals,
+    integral,
+    lay_out,
+    pick,
+    reads_shocks,
+    signal_slices,
+    signals_of,
+    supplied,
+)
+
+
+class Period(NamedTuple):
+    """The nodes lie on u = feature alpha. The signals are offset + reads (u, shock).
+
+    The shock is the standardised disturbance of u, and moves the next state by `push`.
+    """
+
+    terms: tuple[Term, ...]
+    offset: Float[Array, "*time signal"]
+    reads: Float[Array, "*time signal 2"]
+    feature: Float[Array, "*time state"]
+    intercept: Float[Array, "*time state"]
+    transition: Float[Array, "*time state state"]
+    noise: Float[Array, "*time state shock"]
+    push: Float[Array, "*time state"]
+    observed: Bool[Array, "*time"]
+
+
+class Chain(eqx.Module):
+    """What is the same in every period. `law` is that of a disturbance that is not normal."""
+
+    densities: tuple[Density, ...]
+    law: ShockLaw | None
+    # For each density, the rows of each of its series' signals.
+    rows: tuple[tuple[tuple[int, ...], ...], ...] = eqx.field(static=True)
+    # "unread", or "quadratic" or "general" by the log densities' form in the shock.
+    shock: str = eqx.field(static=True)
+
+    @property
+    def plain(self) -> bool:
+        """Whether it has one series and no user's code, which a fused loop might not compile."""
+        family = getattr(self.densities[0], "family", self.densities[0])
+        ours = type(family).__module__.startswith("jaxnais.")
+        return ours and self.law is None and [len(rows) for rows in self.rows] == [1]
+
+    def log_density(self, period: Period, u: Array, shock: Array | None = None) -> Array:
+        """That of the period's observations, at arrays that broadcast together."""
+        if shock is not None:
+            u, shock = jnp.broadcast_arrays(u, shock)
+        total = jnp.zeros(u.size)
+        for density, rest, rows in zip(self.densities, period.terms, self.rows, strict=True):
+            term, theta = jax.tree.map(lambda x: x[None], rest).joined(density), []
+            for k in range(len(term.order)):
+                own = [series[term.order.index(k)] for series in rows]
+                offset, reads = (jnp.stack([x[i] for i in own]) for x in period[1:3])
+                signal = offset[:, None] + reads[:, :1] * u.reshape(1, -1)
+                signal += 0.0 if shock is None else reads[:, 1:] * shock.reshape(1, -1)
+                theta.append(
+                    jnp.where(rest.observed[:, None], signal, rest.offset[:, k, None])[None]
+                )
+            total += term.on_paths(theta)[0].sum(0)
+        return total.reshape(u.shape)
+
+
+def obstacle(model: Model, block: Block) -> str | None:
+    """Why nodes cannot filter this model, or None if they can."""
+    if len(block.states) > 1 and (len(signals_of(model)) > 1 or block.ratios):
+        return (
+            "it has several states, and either several signals or disturbances that are not normal"
+        )
+    if len(block.ratios) > 1 or (block.ratios and reads_shocks(model)):
+        return "its state's disturbance is not normal, and an observation depends on it too"
+    return None
+
+
+def _shock_form(model: Model) -> str:
+    easy = [
+        i in FamilyDensity(family).quadratic and len(family.shock_signals) == 1
+        for family in families_of(model)
+        for i in range(len(family.signals))
+        if i not in supplied(family)
+    ]
+    return "unread" if not easy else "quadratic" if all(easy) else "general"
+
+
+def as_chain(model: Model, data: Data) -> tuple[Chain, Period, Block]:
+    layout, length, groups = lay_out(model, data.X, len(data.y)), len(data.y), family_groups(model)
+    block, slices = layout.block, signal_slices(model)
+    size, terms = len(block.states), integral(model, data, layout).terms[: len(groups)]
+    feature = jnp.ones((1, 1)) if size == 1 else block.loading[:, 0]
+    along = (feature[:, :, None] * block.noise).sum(1)
+    norm = (along**2).sum(1, keepdims=True)
+    along *= jax.lax.rsqrt(jnp.where(norm > 0, norm, 1.0))
+    by_state = layout.loading[:, :, 0] if size == 1 else 1.0 * layout.loading[:, :, :size].any(2)
+    by_shock = 0 * by_state
+    if reads_shocks(model):
+        by_shock = matvec(layout.loading[:, :, size:], along)
+    reads = jnp.stack(jnp.broadcast_arrays(by_state, by_shock), -1)
+    moves = (block.intercept, block.transition, block.noise, matvec(block.noise, along))
+    timed = (
+        jnp.broadcast_to(x, (length, *x.shape[1:])) for x in (layout.offset, reads, feature, *moves)
+    )
+    rests = tuple(
+        eqx.tree_at(lambda t: t.loading, t.joined(None), t.loading[..., :0]) for t in terms
+    )
+    rows = tuple(tuple(tuple(range(slices[i].start, slices[i].stop)) for i in g) for g in groups)
+    law = block.ratios[0].law if block.ratios else None
+    chain = Chain(tuple(term.density for term in terms), law, rows, _shock_form(model))
+    return chain, Period(rests, *timed, data.observed.any(1)), block  # type: ignore[call-arg, arg-type]
+
+
+def first_guesses(model: Model, data: Data, periods: Period) -> Float[Array, "time 2"]:
+    """For a flat prediction, a rough value of u from that period alone, and the size of a unit."""
+    rows, centre, unit = signal_slices(model), jnp.zeros(len(data.y)), jnp.zeros(len(data.y))
+    for group in family_groups(model):
+        family, y, observed, covariate = group_data(model, data, group)
+        # A guess may pool the observed periods, and must not see later ones.
+        guess = guess_signals(family, y, observed & (observed.cumsum(0) == 1), covariate)
+        offset, reads = (pick(x, rows, group) for x in (periods.offset, periods.reads[..., 0]))
+        reads = reads * observed[..., None]
+        centre, unit = (
+            centre + (reads * (guess - offset)).sum((1, 2)),
+            unit + (reads**2).sum((1, 2)),
+        )
+    safe = jnp.where(unit > 0, unit, 1.0)
+    return jnp.stack([centre / safe, (unit > 0) * jax.lax.rsqrt(safe)], 1)

@@ -1,0 +1,70 @@
+"""Choosing the nodes, and checking the result.
+
+Each rung is run twice, to two depths. The shallower run has the closer nodes and the deeper one the
+wider range, so they agree only if neither falls short.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from ..models import Data, Model
+from ..runtime import compiled
+from ._run import Trail, run_nodes
+
+
+class Rung(NamedTuple):
+    nodes: int
+    depth: float
+
+    @property
+    def depths(self) -> tuple[Float[np.ndarray, ""], Float[np.ndarray, ""]]:
+        return np.asarray(self.depth), np.asarray(self.depth * 4 / 3)
+
+
+RUNGS = (Rung(48, 18.0), Rung(96, 27.0), Rung(256, 60.0), Rung(768, 200.0))
+# The most that two runs may differ by in one log score, and in all of them together.
+SCORE_TOLERANCE, TOTAL_TOLERANCE = 1e-4, 1e-3
+# Periods x nodes^2 past which a rung takes too long to try: about ten seconds.
+_MOST_WORK = 2_000_000_000
+
+
+def rungs_for(length: int, fewest: int = 0) -> list[Rung]:
+    """The rungs to try in turn."""
+    first, *rest = [rung for rung in RUNGS if rung.nodes >= fewest]
+    return [first, *(rung for rung in rest if length * rung.nodes**2 <= _MOST_WORK)]
+
+
+@compiled
+def trail_of(
+    model: Model, data: Data, count: int, depth: Array, flat: Bool[Array, " time"] | None = None
+) -> Trail:
+    """One run, with its beliefs."""
+    return run_nodes(model, data, count, depth, flat, keep=True)
+
+
+class Settled(NamedTuple):
+    """A log-likelihood, how far the check's differed from it, and the rung that gave both."""
+
+    value: float
+    error: float
+    rung: Rung
+
+    @property
+    def sound(self) -> bool:
+        return self.error <= TOTAL_TOLERANCE
+
+
+def settle_loglik(model: Model, data: Data, fewest: int = 0) -> Settled:
+    """The first rung whose two runs agree or, failing that, the one that came closest."""
+    tried = []
+    for rung in rungs_for(int(data.length), fewest):
+        value, check = (
+            float(np.sum(np.asarray(trail_of(model, data, rung.nodes, depth).scores)))
+            for depth in rung.depths
+        )
+        tried.append(Settled(value, float(np.nan_to_num(abs(value - check), nan=np.inf)), rung))
+        if tried[-1].sound:
+            break
+    return min(tried, key=lambda settled: settled.error)

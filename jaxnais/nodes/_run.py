@@ -1,0 +1,122 @@
+"""The node filter over a whole series."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from ..gaussian import matmul, matvec, sandwich, scan, transpose
+from ..models import Block, Data, Model, is_valid
+from ._chain import Chain, Period, as_chain, first_guesses
+from ._step import UNLIMITED, Belief, Flat, Given, observe, predict, update
+
+# A density leaves a side open if it has not fallen by the first of these, this many units out.
+_FALL, _FAR = 10.0, 1e6
+# Up to this many nodes the whole loop can be one kernel, which is twice as fast.
+_FUSED_NODES = 63
+
+
+class Trail(NamedTuple):
+    """The scores sum to the log-likelihood. Each `open` belief is flat towards some side."""
+
+    scores: Float[Array, " time"]
+    open: Bool[Array, " time"]
+    beliefs: Belief | None
+
+
+def first_belief(chain: Chain, block: Block, count: int) -> Belief:
+    root = block.root * block.system.precision[None]
+    given = Given(jnp.zeros(count), jnp.zeros(count), jnp.ones(count))
+    return Belief(
+        jnp.full(count, -np.log(count)),
+        jnp.broadcast_to(block.mean, (count, len(block.mean))),
+        matmul(root, transpose(root)),
+        None if chain.shock == "unread" else given,
+    )
+
+
+def preceding(periods: Period) -> Period:
+    """The period before each. That before the first moves nothing."""
+    before = jax.tree.map(lambda x: jnp.concatenate([x[:1], x[:-1]]), periods)
+    return before._replace(
+        transition=before.transition.at[0].set(jnp.eye(before.transition.shape[1])),
+        **{name: getattr(before, name).at[0].set(0.0) for name in ("intercept", "noise", "push")},
+    )
+
+
+def _open_sides(chain: Chain, period: Period, centre: Array, unit: Array) -> Bool[Array, " 2"]:
+    points = centre + unit * np.array([-_FAR, 0.0, _FAR])
+    values = observe(chain, period, points, 3, jnp.ones(())).log_density
+    return values[::2] > values[1] - _FALL
+
+
+def _flats(
+    model: Model, data: Data, parts: tuple[Chain, Period, Block], flat: Array | None, depth: Array
+) -> tuple[Flat, Bool[Array, " time"]]:
+    """The periods that first reach a diffuse direction, and those that end with a side open."""
+    chain, periods, block = parts
+    frozen_chain, frozen = lax.stop_gradient((chain, periods))
+    centre, unit = lax.stop_gradient(first_guesses(model, data, frozen)).T
+    if flat is None:
+        flat = (unit > 0) & ((unit > 0).cumsum() == 1)
+
+    def step(cov: Array, item: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        now, feature, T = item
+        direction = matvec(cov, feature)
+        variance = jnp.where(now, (feature * direction).sum(), 1.0)
+        gain = now * direction / variance
+        return sandwich(T, cov - gain[:, None] * direction[None]), (gain, -jnp.log(variance) / 2)
+
+    root = block.root * (1 - block.system.precision)[None]
+    items = (flat, periods.feature, periods.transition)
+    gain, log_height = lax.scan(step, matmul(root, transpose(root)), items)[1]
+    sides = jax.vmap(_open_sides, (None, 0, 0, 0))(frozen_chain, frozen, centre, unit)
+    if len(root) == 1:
+        sides = (~sides).cumsum(0) == 0
+    else:
+        sides &= flat[:, None]
+    # An open side is cut off where no path could come back in time for the data that close it.
+    wander = jnp.sqrt(2 * depth * (sides.any(1) * (frozen.noise**2).sum((1, 2))).sum())
+    reach = jnp.where(sides, (depth * unit + wander)[:, None], jnp.inf) * np.sign(UNLIMITED)[None]
+    likely = centre[:, None] + 8 * unit[:, None] * np.sign(UNLIMITED)[None]
+    return Flat(flat, gain, log_height, likely, centre[:, None] + reach), sides.any(1)
+
+
+def run_nodes(
+    model: Model,
+    data: Data,
+    count: int,
+    depth: Float[Array, ""],
+    flat: Bool[Array, " time"] | None = None,
+    keep: bool = False,
+) -> Trail:
+    """Filter on `count` nodes, laid over what is within `depth` of each log density's top.
+
+    With several states, `flat` marks the periods that first reach a diffuse direction.
+    """
+    chain, periods, block = parts = as_chain(model, data)
+    flats, opened = None, jnp.zeros(len(data.y), bool)
+    if any(block.diffuse):
+        flats, opened = _flats(model, data, parts, flat, depth)
+
+    @jax.checkpoint
+    def real(
+        belief: Belief, before: Period, now: Period, flat: Flat | None
+    ) -> tuple[Belief, Array]:
+        belief, score = update(predict(chain, belief, before, now.feature), now, flat, depth)
+        return belief, jnp.where(now.observed, score, 0.0)
+
+    def step(belief: Belief, item: tuple) -> tuple[Belief, tuple]:
+        belief, score = lax.cond(item[0], real, lambda b, *_: (b, jnp.zeros(())), belief, *item[1:])
+        return belief, (score, belief if keep else None)
+
+    items = (jnp.arange(len(data.y)) < data.length, preceding(periods), periods, flats)
+    first = first_belief(chain, block, count)
+    if keep and count <= _FUSED_NODES and chain.plain:
+        scores, beliefs = scan(step, first, items, width=len(block.states))[1]
+    else:
+        scores, beliefs = lax.scan(step, first, items)[1]
+    return Trail(scores * jnp.where(data.valid & is_valid(model), 1.0, jnp.nan), opened, beliefs)
