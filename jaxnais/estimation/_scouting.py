@@ -10,7 +10,7 @@ from ._search import Descent
 _MOST_PARAMETERS = 12
 STEPS = 60
 _TOLERANCE = 1e-3
-# A factor for the lags, and by how much the log of the noise falls.
+# A factor for the lags, and by how much the log of the noise falls. Their shocks make up for it.
 _VARIANTS = ((-1, 0), (1, 1.5), (-1, 1.5), (0, 1.5))
 
 
@@ -29,9 +29,11 @@ def scout(objective: Objective, point: Point) -> Point:
     if not (is_exact(objective.template) and lags.any() and len(slots) <= _MOST_PARAMETERS):
         return point
     noise = bounded & [slot.declaration.units == "y" for slot in slots]
+    owners = {id(slot.owner) for slot, lag in zip(slots, lags, strict=True) if lag}
+    shocks = bounded & ~lags & [id(slot.owner) in owners for slot in slots]
     best = _rough_peak(objective, point)
     for sign, less in _VARIANTS if noise.any() else _VARIANTS[:1]:
-        u = np.where(lags, sign * point.u, point.u) - less * noise
+        u = np.where(lags, sign * point.u, point.u) + less * (shocks / 2 - noise)
         peak = _rough_peak(objective, objective(u, point))
         if peak.cost < best.cost - 10 * _TOLERANCE:
             best = peak
