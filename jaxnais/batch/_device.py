@@ -196,8 +196,8 @@ def _lockstep(
             answers = batch([request for _, request in group])
         except Exception as error:
             answers = [error] * len(group)
-        for (search, _), answer in zip(group, answers, strict=True):
-            search.resume(answer)
+        for i, (search, _) in enumerate(group):
+            search.resume(answers[i])
 
 
 def on_devices(

@@ -60,7 +60,7 @@ def _differences(objective: Objective, point: Point, whitener: Matrix, wide: boo
     for direction in whitener.T:
         reach = np.abs(direction[objective.coordinates.bounded]).max(initial=1e-9)
         size = min(_WIDE_STEP if wide else _STEP, _LONGEST / reach)
-        ends = []
+        ends: list[tuple[float, Point]] = []
         for step in (size, -size):
             if wide or not ends:
                 moved = objective(point.u + step * direction, point)

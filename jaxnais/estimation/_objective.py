@@ -54,7 +54,7 @@ _compiled_slope = compiled(slope_at)
 
 @compiled
 def _hessian_products(
-    directions: Array, values: Array, inputs: Inputs
+    directions: Float[ArrayLike, "direction parameter"], values: Slope, inputs: Inputs
 ) -> tuple[Array, Array | None]:
     """For each direction, the change in the gradient and in each group's influence."""
 

@@ -80,7 +80,8 @@ def _describe(
 
 def read_signals(model: Model, data: Data, observations: Observations) -> list[Signal]:
     """Each signal that the state supplies, as the data alone suggest it."""
-    length, by_series = len(observations.y), {}
+    length = len(observations.y)
+    by_series: dict[int, Float[np.ndarray, "signal time"]] = {}
     for group, guess in zip(family_groups(model), _guesses(model, data), strict=True):
         seen = np.asarray(data.observed)[:length, group, None]
         proxies = np.where(seen, np.asarray(guess)[:length], np.nan).transpose(1, 2, 0)

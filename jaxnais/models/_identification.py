@@ -82,8 +82,8 @@ def linear_terms(model: Model, data: Data, free: Sequence[str] = ()) -> LinearTe
         for name in slot.names
         if name in free
     )
-    columns, (states,) = _effects(model, data, linear)
-    columns, names = np.asarray(columns)[: int(data.length)], (*states, *linear)
+    padded, (states,) = _effects(model, data, linear)
+    columns, names = np.asarray(padded)[: int(data.length)], (*states, *linear)
     if not np.isfinite(columns).all():
         return None
     if names:
@@ -100,7 +100,7 @@ def _check_rank(design: Float[np.ndarray, "row term"], names: Sequence[str], dif
     size = np.abs(design).max(0)
     if (size == 0).any():
         raise ValueError(
-            f"{names[np.argmin(size)]} has no effect on any observed period, so it cannot be "
+            f"{names[int(np.argmin(size))]} has no effect on any observed period, so it cannot be "
             "estimated. Remove it, or give it a value."
         )
     design = design / size
