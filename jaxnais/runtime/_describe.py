@@ -40,6 +40,16 @@ def constants_in_text() -> contextlib.AbstractContextManager:
     return contextlib.nullcontext() if limit is None else limit(2**30)
 
 
+def _node(structure: PyTreeDef) -> object:
+    """The type and static data of a tree's root. How Equinox records those varies by release."""
+    node = structure.node_data()
+    if node is None or not (is_ours(node[0]) and issubclass(node[0], eqx.Module)):
+        return node
+    module = structure.unflatten([0] * structure.num_leaves)
+    fields = dataclasses.fields(module)
+    return node[0], [getattr(module, f.name) for f in fields if f.metadata.get("static")]
+
+
 def describe(item: object, foreign: list[object]) -> str:
     """Static arguments as text. What the package's code does not determine goes in `foreign`."""
 
@@ -52,12 +62,10 @@ def describe(item: object, foreign: list[object]) -> str:
     if isinstance(item, np.dtype):
         return repr(item)
     if isinstance(item, PyTreeDef):
-        return f"<{describe(item.node_data(), foreign)}:{each(item.children())}>"
+        return f"<{describe(_node(item), foreign)}:{each(item.children())}>"
     if isinstance(item, type | FunctionType):
         name = f"{item.__module__}.{item.__qualname__}"
-        # Equinox's marker for an absent field is a node of its own.
-        known = is_ours(item) or package_of(item) == "builtins" or name.endswith("._Missing")
-        if known and "<" not in name:
+        if (is_ours(item) or package_of(item) == "builtins") and "<" not in name:
             return name
     elif kind in (tuple, list) or (isinstance(item, tuple) and is_ours(kind)):
         return f"{describe(kind, foreign)}({each(item)})"
@@ -68,8 +76,6 @@ def describe(item: object, foreign: list[object]) -> str:
     elif is_ours(kind) and dataclasses.is_dataclass(item):
         values = (getattr(item, field.name) for field in dataclasses.fields(item))
         return f"{describe(kind, foreign)}({each(values)})"
-    elif package_of(kind) == "equinox" and not getattr(item, "__dict__", True):
-        return kind.__name__
     foreign.append(item)
     return "?"
 

@@ -19,6 +19,7 @@ import pytest
 from scipy import stats
 
 import jaxnais as jn
+from jaxnais.models._parameters import alike
 from jaxnais.runtime._compile import compiled
 
 Y = np.sin(np.arange(40) / 6) + np.random.default_rng(0).normal(size=40) / 2
@@ -36,6 +37,15 @@ class Rooted(jn.Component):
 
     def matrices(self, X):
         return jn.Matrices(Z=1.0, T=ROOT, R=self.sigma, P1=self.sigma**2 / (1 - ROOT**2))
+
+
+def test_a_changed_global_reaches_fits_and_smoothing(monkeypatch):
+    for root in (0.5, 0.9):
+        monkeypatch.setitem(globals(), "ROOT", root)
+        fit = jn.fit(jn.Model(jn.Gaussian(0.4), Rooted()), Y)
+        exact = jn.fit(jn.Model(jn.Gaussian(0.4), jn.AR1(root)), Y)
+        assert fit.loglik == pytest.approx(exact.loglik)
+        np.testing.assert_allclose(fit.smooth().mean, exact.smooth().mean, atol=1e-3)
 
 
 def test_a_changed_global_gives_the_new_result(monkeypatch, compilations):
@@ -187,7 +197,9 @@ def test_a_family_with_fields_that_are_not_arrays(tmp_path):
 
 
 def test_several_series_and_gradients_with_such_fields():
-    families = [Mixed(half(), 0.4), Mixed(half(), 0.6), Mixed(half(), 0.5, function=same, k=3)]
+    families = [Mixed(half(), 0.4), Mixed(half(), 0.6), Mixed(half(), 0.25)]
+    assert not alike(families[0], Mixed(half(), 0.4, function=same))
+    assert not alike(families[0], Mixed(half(), 0.4, power=2.0))
     model, y = jn.Model(families, jn.AR1(0.9, 0.3)), np.stack([Y, Y[::-1], -Y], 1)
     value, slope = eqx.filter_value_and_grad(lambda m: jn.loglik(m, y, method="laplace"))(model)
     parts = [dense(y[:, i], 0.9, 0.3, noise) for i, noise in enumerate([0.4, 0.6, 0.25])]

@@ -81,6 +81,14 @@ def test_the_key_covers_the_arguments(work):
     assert all(work(*call) == "loaded" for call in calls)
 
 
+def test_the_key_covers_static_fields(work):
+    @as_ours
+    def letters(part):
+        return len(part.name) * part.sigma
+
+    assert [letters(jn.Level(1.0, name=name)) for name in ("a", "ab")] == [1, 2]
+
+
 @pytest.mark.parametrize("module", ["jax", "jaxlib", "equinox"])
 def test_the_key_covers_versions(work, monkeypatch, module):
     work()
