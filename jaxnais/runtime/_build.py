@@ -27,7 +27,7 @@ LOADED = "/jaxnais/load_duration"
 
 # These programs are hundreds of small kernels. Library sums, tree-shaped sums and splitting one
 # kernel over threads all cost more than they save, and the older emitters compile twice as fast.
-_CPU_OPTIONS: dict[str, str | int | bool] = {
+_CPU_OPTIONS: dict = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_prefer_vector_width": 512,
@@ -37,7 +37,7 @@ _CPU_OPTIONS: dict[str, str | int | bool] = {
 
 
 @functools.cache
-def compiler_options() -> dict[str, str | int | bool]:
+def compiler_options() -> dict:
     """The tuning options that this release of XLA knows."""
     if jax.default_backend() != "cpu":
         return {}

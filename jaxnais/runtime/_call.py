@@ -92,7 +92,7 @@ class Form:
         leaves = list(arrays)
         for place, _, leaf in self._rest:
             leaves.insert(place, leaf)
-        return settled(self._structure.unflatten(leaves))
+        return settled(jax.tree.unflatten(self._structure, leaves))
 
     def words(self, function: Callable, call: Call) -> str | None:
         """The call as text, if that and the package's code determine its program."""

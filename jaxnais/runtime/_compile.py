@@ -6,10 +6,10 @@ import gc
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
-from typing import Generic, ParamSpec, TypeVar
+from typing import Generic, TypeVar
 
 import jax
-from jax._src import util
+from jax._src import config, util
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
 from jax.stages import Compiled, Lowered
@@ -20,7 +20,6 @@ from ._describe import constants_in_text, trace_context
 from ._notice import waiting
 from ._reach import Reach
 
-_P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 # An operation that costs nothing, and returns a tracer exactly if an outer `jit` is tracing.
@@ -43,14 +42,13 @@ def _no_collection() -> Iterator[None]:
 
 
 def _debugging() -> bool:
-    config = jax.config
-    return config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs
+    return jax.debug_nans.value or jax.debug_infs.value or config.disable_jit.value
 
 
-class Program(Generic[_P, _R]):
+class Program(Generic[_R]):
     """A function with an executable for each form of its arguments. `compiled` makes one."""
 
-    def __init__(self, function: Callable[_P, _R]) -> None:
+    def __init__(self, function: Callable[..., _R]) -> None:
         functools.update_wrapper(self, function)
         self._function, self._name = function, function.__name__
         self._forms: dict[Hashable, Form] = {}
@@ -58,7 +56,7 @@ class Program(Generic[_P, _R]):
         # `jax.clear_caches` then frees these executables too.
         getattr(util, "register_cache", lambda *_: None)(self, self._name)
 
-    def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+    def __call__(self, *args: object, **kwargs: object) -> _R:
         """Run the function, loading or compiling its program first if need be."""
         call, form, state = self._inspect(args, kwargs)
         traced = call.traced or isinstance(_probe_p.bind(), jax.core.Tracer)
@@ -73,7 +71,7 @@ class Program(Generic[_P, _R]):
                 future = self._obtain(key, call, form, state)
         return future.result()(*call.arrays)
 
-    def prepare(self, *args: _P.args, **kwargs: _P.kwargs) -> None:
+    def prepare(self, *args: object, **kwargs: object) -> None:
         """Start loading or compiling, in a thread, the program for arguments like these.
 
         An array may be a `jax.ShapeDtypeStruct`. Any error is left for the call itself to raise.
@@ -104,7 +102,7 @@ class Program(Generic[_P, _R]):
             with self._promise(key, mine):
                 pass
 
-    def digest(self, *args: _P.args, **kwargs: _P.kwargs) -> str:
+    def digest(self, *args: object, **kwargs: object) -> str:
         """A digest of what the function computes for arguments like these. It compiles nothing."""
         return code_digest(self._lower(*self._inspect(args, kwargs)))
 
@@ -172,7 +170,7 @@ class Program(Generic[_P, _R]):
         return future
 
 
-def compiled(function: Callable[_P, _R]) -> Program[_P, _R]:
+def compiled(function: Callable[..., _R]) -> Program[_R]:
     """Like `jax.jit`, with every argument that is not an array static.
 
     The programs are tuned, kept on disk, and traced again when anything changes that users' classes

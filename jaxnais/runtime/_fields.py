@@ -83,7 +83,8 @@ class _Mixed:
 
     def joined(self) -> object:
         arrays = iter(self.arrays)
-        return self.structure.unflatten(next(arrays) if x is None else x for x in self.rest.values)
+        leaves = [next(arrays) if x is None else x for x in self.rest.values]
+        return jax.tree.unflatten(self.structure, leaves)
 
 
 def _loses_fields(node: object) -> bool:
@@ -91,7 +92,7 @@ def _loses_fields(node: object) -> bool:
     if not isinstance(node, eqx.Module):
         return False
     leaves, structure = jax.tree.flatten(node, is_leaf=lambda x: x is not node)
-    return not vars(structure.unflatten(leaves)).keys() >= {
+    return not vars(jax.tree.unflatten(structure, leaves)).keys() >= {
         field.name for field in dataclasses.fields(node)
     }
 
@@ -134,9 +135,9 @@ def flatten_with_keys(module: eqx.Module) -> tuple[list[tuple[GetAttrKey, object
     return list(zip(map(GetAttrKey, _names(type(module), False)), children, strict=True)), fixed
 
 
-def unflatten(kind: type, fixed: Static, children: Iterable[object]) -> object:
+def unflatten(kind: type[eqx.Module], fixed: Static, children: Iterable[object]) -> eqx.Module:
     """The inverse of `flatten`."""
-    module: object = object.__new__(kind)
+    module = object.__new__(kind)
     values, children = vars(module), tuple(children)
     values.update(zip(_names(kind, True), fixed.values, strict=True))
     for name, child in zip(_names(kind, False), children, strict=True):

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from typing import TYPE_CHECKING, TypeVar
 
 import equinox as eqx
@@ -33,11 +34,11 @@ class _Hook:
     def __init__(self, made: list[type]) -> None:
         self._made = made
 
-    def __set_name__(self, kind: type, name: str) -> None:
+    def __set_name__(self, kind: type[eqx.Module], name: str) -> None:
         delattr(kind, name)
         if not is_ours(kind):
             jax.tree_util.register_pytree_with_keys(
-                kind, flatten_with_keys, lambda *parts: unflatten(kind, *parts), flatten
+                kind, flatten_with_keys, functools.partial(unflatten, kind), flatten
             )
             self._made.append(kind)
 
@@ -91,4 +92,7 @@ def _settled(module: object) -> object:
             plain = isinstance(value, int | float | list | tuple)
             value = marks["converter"](value) if converts and plain else settled(value)
         vars(copy)[field.name] = value
-    return copy if ours else unflatten(type(copy), *flatten(copy, floats=False)[::-1])
+    if ours:
+        return copy
+    children, fixed = flatten(copy, floats=False)
+    return unflatten(type(copy), fixed, children)

@@ -11,7 +11,7 @@ import os
 import pickle
 import sys
 from collections import deque
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
 
 import jax
@@ -73,7 +73,7 @@ class Reach:
     def __init__(self, roots: Iterable[object]) -> None:
         self.modules: set[str] = set()
         self.traced = False
-        self._found: list[Hashable] = []
+        self._found: list[object] = []
         self._seen: dict[int, tuple[int, object]] = {}
         self._homes: set[str] = set()
         self._names: dict[str, None] = {}

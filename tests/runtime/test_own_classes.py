@@ -26,10 +26,13 @@ Y = np.sin(np.arange(40) / 6) + np.random.default_rng(0).normal(size=40) / 2
 ROOT = 0.5
 
 
+def covariance(length, root, sigma):
+    return sigma**2 / (1 - root**2) * root ** abs(np.subtract.outer(*[np.arange(length)] * 2))
+
+
 def dense(y, root, sigma, noise):
-    lags = abs(np.subtract.outer(*[np.arange(len(y))] * 2))
-    covariance = sigma**2 / (1 - root**2) * root**lags + noise**2 * np.eye(len(y))
-    return stats.multivariate_normal(cov=covariance).logpdf(y)
+    whole = covariance(len(y), root, sigma) + noise**2 * np.eye(len(y))
+    return stats.multivariate_normal(cov=whole).logpdf(y)
 
 
 class Rooted(jn.Component):
@@ -43,9 +46,11 @@ def test_a_changed_global_reaches_fits_and_smoothing(monkeypatch):
     for root in (0.5, 0.9):
         monkeypatch.setitem(globals(), "ROOT", root)
         fit = jn.fit(jn.Model(jn.Gaussian(0.4), Rooted()), Y)
-        exact = jn.fit(jn.Model(jn.Gaussian(0.4), jn.AR1(root)), Y)
-        assert fit.loglik == pytest.approx(exact.loglik)
-        np.testing.assert_allclose(fit.smooth().mean, exact.smooth().mean, atol=1e-3)
+        sigma = fit.params["rooted.sigma"]
+        assert fit.loglik == pytest.approx(dense(Y, root, sigma, 0.4))
+        prior = covariance(len(Y), root, sigma)
+        mean = prior @ np.linalg.solve(prior + 0.4**2 * np.eye(len(Y)), Y)
+        np.testing.assert_allclose(fit.smooth().mean, mean, atol=1e-6)
 
 
 def test_a_changed_global_gives_the_new_result(monkeypatch, compilations):
