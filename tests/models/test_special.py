@@ -86,6 +86,15 @@ def test_t_cdf_and_quantile_far_into_the_tails():
     assert_allclose(t_cdf(special.ndtri(p), huge), p, rtol=1e-11)
 
 
+def test_t_cdf_between_the_nodes_of_its_series():
+    sizes = np.concatenate([np.linspace(0, 12, 49), np.geomspace(13, 1e250, 30)])
+    for nu in [1, 2.05, 7.7, 25, 140, 3e3]:
+        normal = stats.t.logpdf(sizes.clip(max=1e150), nu) > -700
+        expected = exact(t_lower_tail, -sizes[normal], np.full(normal.sum(), float(nu)))
+        assert_allclose(t_cdf(-sizes, float(nu))[normal], expected, rtol=2e-12, atol=1e-300)
+    assert_allclose(t_cdf(np.array([-np.inf, np.inf, np.nan]), 5.0), [0, 1, np.nan])
+
+
 def test_t_derivatives_in_the_degrees_of_freedom():
     @jax.jit
     @jax.vmap

@@ -8,11 +8,17 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from .elementary import LOG_2PI, Floats, capped, stirling
 from .tails import COARSE, Scalar, log_tail
+
+_TERMS, _BEND = 20, 4.0
+_TURNS = math.pi * (np.arange(_TERMS) + 0.5) / _TERMS
+_TO_SERIES = np.cos(np.outer(np.arange(_TERMS), _TURNS)) * 2 / _TERMS
+_TO_SERIES[0] /= 2
 
 
 @jax.jit
@@ -43,12 +49,42 @@ def _log_constant(nu: Scalar) -> Scalar:
     return t_log_peak(nu) + jnp.log(nu) / 2
 
 
+def _mills_series(nu: Scalar) -> Float[Array, " term"]:
+    """The Chebyshev series of (v + _BEND) times the angle's Mills ratio, in v / (v + _BEND).
+
+    Here v = sqrt(nu) tanh(angle), which ends at sqrt(nu) and tends to x as nu grows.
+    """
+    root = jnp.sqrt(nu)
+    shares = (1 + np.cos(_TURNS)) / 2
+    slopes = _BEND * shares / (_BEND + root * (1 - shares))
+
+    def log_ratio(slope: Scalar) -> Scalar:
+        def fall(step: Scalar) -> Scalar:
+            # cosh(angle + step) / cosh(angle), in a form that keeps its digits for any nu.
+            grown = jnp.expm1(step)
+            return -nu * jnp.log1p(grown * (grown + slope * (grown + 2)) / (2 + 2 * grown))
+
+        return log_tail(fall, jnp.zeros(()), 1 / (nu * slope + root), COARSE)
+
+    values = jnp.exp(jax.vmap(log_ratio)(slopes) + _log_constant(nu)) * (root * slopes + _BEND)
+    return _TO_SERIES @ values
+
+
 @jax.jit
 @jnp.vectorize
 def t_cdf(x: Scalar, nu: Scalar) -> Scalar:
-    """P(T <= x)."""
-    size = jnp.minimum(jnp.where(x > 0, x, -x), 1e300)
-    tail = jnp.exp(_log_constant(nu) + _log_mass(jnp.arcsinh(size / jnp.sqrt(nu)), nu))
+    """P(T <= x). The quadrature depends on nu alone, so many x under one nu share it."""
+    series, root = _mills_series(nu), jnp.sqrt(nu)
+    sinh = jnp.minimum(jnp.where(x > 0, x, -x), 1e300) / root
+    safe, far = jnp.minimum(sinh, 1e100), sinh > 1e100
+    log_cosh = jnp.log1p(jnp.where(far, sinh, safe * safe)) * jnp.where(far, 1.0, 0.5)
+    slope = safe / jnp.sqrt(1 + safe * safe)
+    scale = 1 / (root * slope + _BEND)
+    twice = 4 * slope * (root + _BEND) * scale - 2
+    last = before = jnp.zeros(())
+    for k in range(_TERMS - 1, 0, -1):
+        last, before = series[k] + twice * last - before, last
+    tail = (series[0] + twice * last / 2 - before) * scale * jnp.exp(-nu * log_cosh)
     return jnp.where(x > 0, 1 - tail, tail)
 
 
