@@ -49,6 +49,11 @@ class Period(NamedTuple):
     push: Float[Array, "*time state"]
     observed: Bool[Array, "*time"]
 
+    def hidden(self) -> "Period":
+        """The same with nothing observed."""
+        terms = tuple(eqx.tree_at(lambda t: t.observed, t, t.observed & False) for t in self.terms)
+        return self._replace(terms=terms, observed=self.observed & False)
+
 
 class Chain(eqx.Module):
     """What is the same in every period. `law` is that of a disturbance that is not normal."""

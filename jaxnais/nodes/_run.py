@@ -1,12 +1,13 @@
 """The node filter over a whole series."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, PyTree
 
 from ..gaussian import matmul, matvec, sandwich, scan, transpose
 from ..models import Block, Data, Model, is_valid
@@ -85,6 +86,46 @@ def _flats(
     return Flat(flat, gain, log_height, likely, centre[:, None] + reach), sides.any(1)
 
 
+class Item(NamedTuple):
+    """What one step reads. It does nothing unless it is `real`."""
+
+    real: Bool[Array, "*time"]
+    before: Period
+    now: Period
+    flat: Flat | None
+
+
+def itemise(
+    model: Model, data: Data, depth: Array, flat: Bool[Array, " time"] | None
+) -> tuple[Chain, Block, Item, Bool[Array, " time"]]:
+    """A model's steps, and the periods whose beliefs are open."""
+    chain, periods, block = parts = as_chain(model, data)
+    flats, opened = None, jnp.zeros(len(data.y), bool)
+    if any(block.diffuse):
+        flats, opened = _flats(model, data, parts, flat, depth)
+    real = jnp.arange(len(data.y)) < data.length
+    return chain, block, Item(real, preceding(periods), periods, flats), opened
+
+
+def advance(chain: Chain, belief: Belief, item: Item, depth: Array) -> tuple[Belief, Array]:
+    """The belief after one more period, and that period's log score."""
+
+    @jax.checkpoint
+    def real(belief: Belief, item: Item) -> tuple[Belief, Array]:
+        prediction = predict(chain, belief, item.before, item.now.feature)
+        belief, score = update(prediction, item.now, item.flat, depth)
+        return belief, jnp.where(item.now.observed, score, 0.0)
+
+    return lax.cond(item.real, real, lambda same, _: (same, jnp.zeros(())), belief, item)
+
+
+def loop(chain: Chain, step: Callable, first: Belief, items: PyTree) -> tuple[Belief, PyTree]:
+    """`lax.scan`, as one kernel where that is possible. It has no derivative."""
+    if len(first.means) <= _FUSED_NODES and chain.plain:
+        return scan(step, first, items, width=len(first.cov))
+    return lax.scan(step, first, items)
+
+
 def run_nodes(
     model: Model,
     data: Data,
@@ -97,26 +138,12 @@ def run_nodes(
 
     With several states, `flat` marks the periods that first reach a diffuse direction.
     """
-    chain, periods, block = parts = as_chain(model, data)
-    flats, opened = None, jnp.zeros(len(data.y), bool)
-    if any(block.diffuse):
-        flats, opened = _flats(model, data, parts, flat, depth)
+    chain, block, items, opened = itemise(model, data, depth, flat)
 
-    @jax.checkpoint
-    def real(
-        belief: Belief, before: Period, now: Period, flat: Flat | None
-    ) -> tuple[Belief, Array]:
-        belief, score = update(predict(chain, belief, before, now.feature), now, flat, depth)
-        return belief, jnp.where(now.observed, score, 0.0)
-
-    def step(belief: Belief, item: tuple) -> tuple[Belief, tuple]:
-        belief, score = lax.cond(item[0], real, lambda b, *_: (b, jnp.zeros(())), belief, *item[1:])
+    def step(belief: Belief, item: Item) -> tuple[Belief, tuple]:
+        belief, score = advance(chain, belief, item, depth)
         return belief, (score, belief if keep else None)
 
-    items = (jnp.arange(len(data.y)) < data.length, preceding(periods), periods, flats)
     first = first_belief(chain, block, count)
-    if keep and count <= _FUSED_NODES and chain.plain:
-        scores, beliefs = scan(step, first, items, width=len(block.states))[1]
-    else:
-        scores, beliefs = lax.scan(step, first, items)[1]
+    scores, beliefs = (loop(chain, step, first, items) if keep else lax.scan(step, first, items))[1]
     return Trail(scores * jnp.where(data.valid & is_valid(model), 1.0, jnp.nan), opened, beliefs)

@@ -1,0 +1,37 @@
+"""Each period given the data up to an earlier one, by the best filter that the model allows."""
+
+import numpy as np
+from jaxtyping import Array
+
+from ..importance import Options
+from ..models import CHUNK, Model, Observations, is_exact
+from ..nodes import obstacle
+from ._kalman import kalman_ahead
+from ._node_ahead import nodes_ahead
+from ._prediction import Ahead
+from ._setting import Setting
+
+
+def look_ahead(
+    model: Model,
+    observations: Observations,
+    options: Options,
+    words: Array,
+    *,
+    first: int = 0,
+    horizon: int = 1,
+    states: bool = False,
+) -> Ahead:
+    """The periods from `first` on, each given the data up to `horizon` periods before it.
+
+    No prediction depends on later data. With `states`, the result has the state at each origin.
+    """
+    length = len(observations.y)
+    # Few lengths, so that a series that grows compiles little.
+    setting = Setting.of(model, observations, max(CHUNK, 1 << (length - 1).bit_length()))
+    targets = np.arange(first, length)
+    if is_exact(model):
+        return kalman_ahead(setting, targets, horizon, states)
+    if (reason := obstacle(model, setting.layout.block)) is not None:
+        raise ValueError(f"This model cannot be filtered on nodes: {reason}.")
+    return nodes_ahead(setting, targets, horizon, states)[0]
