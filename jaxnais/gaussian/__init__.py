@@ -2,7 +2,7 @@
 
 from ._backward import condition
 from ._forward import Measurements, Moments, forward_filter
-from ._linalg import cholesky, eliminate, matvec, sandwich, semidefinite_root
+from ._linalg import NEGLIGIBLE, cholesky, eliminate, matvec, sandwich, semidefinite_root
 from ._loops import propagate, scan
 from ._matmul import matmul, transpose
 from ._sharp import Rows
@@ -13,6 +13,7 @@ __all__ = [
     "Information",
     "Measurements",
     "Moments",
+    "NEGLIGIBLE",
     "Posterior",
     "Rows",
     "Sites",

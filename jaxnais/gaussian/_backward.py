@@ -6,12 +6,13 @@ curvature, singular disturbances and diffuse states all take the same path.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.core import ShapedArray as Shape
 from jaxtyping import Array, Float
 
 from ._linalg import eliminate, identity_like, matvec, sandwich
@@ -93,7 +94,7 @@ def _every_period(x: Array, length: int) -> Array:
     return jnp.broadcast_to(x, (length, *x.shape[1:]))
 
 
-def _shapes(c: Any, T: Any, R: Any, linear: Any, curvature: Any) -> list[Any]:
+def _shapes(c: Shape, T: Shape, R: Shape, linear: Shape, curvature: Shape) -> list[Shape]:
     return [
         x.update(shape=x.shape[drop:], weak_type=False)
         for drop in (1, 0)

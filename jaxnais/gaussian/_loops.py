@@ -6,7 +6,6 @@ and the loop that reaches XLA is exactly the one written here.
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +19,7 @@ from ._matmul import FUSING, SMALL, batch_all, matmul, transpose
 
 
 def scan(
-    step: Callable[[Any, Any], tuple[Any, Any]],
+    step: Callable[[PyTree, PyTree], tuple[PyTree, PyTree]],
     first: PyTree,
     inputs: PyTree,
     *,
@@ -66,14 +65,16 @@ def loop_primitive(
     primitive = Primitive(name)
     primitive.multiple_results = True
 
-    def batched(*arrays: Array, depth: int, **options: Any) -> list[Array]:
+    def batched(*arrays: Array, depth: int, **options: PyTree) -> list[Array]:
         return _mapped(functools.partial(run, **options), depth)(*arrays)
 
-    def abstract(*avals: Any, depth: int, **options: Any) -> list:
+    def abstract(*avals: PyTree, depth: int, **options: PyTree) -> list:
         results = shapes(*(x.update(shape=x.shape[depth:]) for x in avals))
         return [x.update(shape=avals[0].shape[:depth] + x.shape) for x in results]
 
-    def batch(arrays: list[Array], axes: list[int | None], *, depth: int, **options: Any) -> tuple:
+    def batch(
+        arrays: list[Array], axes: list[int | None], *, depth: int, **options: PyTree
+    ) -> tuple:
         results = primitive.bind(*batch_all(arrays, axes), depth=depth + 1, **options)
         return results, [0] * len(results)
 
@@ -133,7 +134,7 @@ def _propagate(
     return [path[:-1][order], path[-1]]
 
 
-def _propagate_jvp(primals: tuple, tangents: tuple, **options: Any) -> tuple:
+def _propagate_jvp(primals: tuple, tangents: tuple, **options: PyTree) -> tuple:
     """The tangent follows the same recursion, with the transitions' tangent among its inputs."""
     transition, (d_transition, d_inputs, d_first) = primals[0], tangents
     results = _propagate_p.bind(*primals, **options)
@@ -145,7 +146,7 @@ def _propagate_jvp(primals: tuple, tangents: tuple, **options: Any) -> tuple:
 
 
 def _propagate_transpose(
-    cotangents: list, transition: Array, *linear: Any, reverse: bool, **options: Any
+    cotangents: list, transition: Array, *linear: PyTree, reverse: bool, **options: PyTree
 ) -> list:
     cotangents = [ad.instantiate_zeros(x) for x in cotangents]
     results = _propagate_p.bind(transpose(transition), *cotangents, reverse=not reverse, **options)

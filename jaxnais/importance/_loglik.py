@@ -3,15 +3,16 @@
 import warnings
 
 import jax
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ..inputs import Input, index_doubts, observe
 from ..models import Data, Model, as_key, check_identified, is_exact, is_traced, pad, require_set
+from ..nodes import grid_doubt, grid_loglik
 from ..runtime import ConvergenceWarning, DataWarning, WeightWarning, compiled
 from ._averages import Average
 from ._options import Options, check_window, make_options
 from ._pipeline import Tuning, estimate, normals_for
-from ._trust import weight_doubt
+from ._trust import monte_carlo_error, weight_doubt
 from ._unbiased import particle_doubt, particle_loglik
 
 NO_APPROXIMATION = (
@@ -22,11 +23,29 @@ NO_APPROXIMATION = (
 
 @compiled
 def compiled_loglik(
-    model: Model, data: Data, words: Array, window: Array | None, options: Options
+    model: Model, data: Data, words: Array, window: ArrayLike | None, options: Options
 ) -> tuple[Float[Array, ""], Average | None]:
     normals = normals_for(model, data, words, options)
     found = estimate(model, data, normals, options, Tuning(window=window))
     return found.value, jax.lax.stop_gradient(found.average)
+
+
+def evaluate(
+    model: Model, data: Data, words: Array, window: ArrayLike | None, options: Options
+) -> tuple[Float[Array, ""], float, str | None]:
+    """The log-likelihood by any method and, unless it is traced, its error and any doubt."""
+    if options.method == "grid" and not is_exact(model):
+        value, settled = grid_loglik(model, data, options.nodes)
+        return (value, settled.error, grid_doubt(settled)) if settled else (value, 0.0, None)
+    if options.method == "particle" and not is_exact(model):
+        value, fewest, variance = particle_loglik(model, data, words, options)
+        if is_traced(value):
+            return value, 0.0, None
+        return value, 0.0, particle_doubt(float(fewest), float(variance), options.draws)
+    value, average = compiled_loglik(model, data, words, window, options)
+    if is_traced(value) or average is None:
+        return value, 0.0, None
+    return value, monte_carlo_error(average), weight_doubt(average, options)
 
 
 def loglik(
@@ -53,11 +72,12 @@ def loglik(
     Args:
         model: The model.
         y: The observations, with time down the rows. NaN is missing.
-        method: "auto", "laplace", "spdk", "eis", "meis", "nais", "nais_c", "nais_cc", "nais_cc_ols"
+        method: "auto", "laplace", "spdk", "eis", "meis", "nais", "nais_c", "nais_cc", "nais_cc_ols";
+            "grid", which is deterministic and exact, for a model with one state;
             or "particle", whose exponential is unbiased, but which has no derivative.
         draws: Paths to simulate, antithetic ones included; 0 gives a deterministic approximation.
         key: An integer or a JAX key. One key gives the same random numbers at all parameters.
-        nodes: Gauss-Hermite nodes.
+        nodes: Gauss-Hermite nodes; for "grid", the fewest nodes to try.
         X: Regressors, a row a period. Labelled inputs are matched to y by label.
         exposure: What multiplies the mean of counts.
         trials: The binomial's number of trials.
@@ -82,21 +102,13 @@ def loglik(
     for message in index_doubts(observations.index, model):
         warnings.warn(message, DataWarning, 2)
     data = pad(model, observations)
-    words, window = as_key(key), check_window(window, options)
-    particle = method == "particle" and not is_exact(model)
-    if particle:
-        value, *health = particle_loglik(model, data, words, options)
-    else:
-        value, average = compiled_loglik(model, data, words, window, options)
+    words, span = as_key(key), check_window(window, options)
+    value, _, doubt = evaluate(model, data, words, span, options)
     if is_traced(value):
         return value
     if float(value) != float(value):
         check_identified(model, data)
         warnings.warn(f"The log-likelihood is NaN. {NO_APPROXIMATION}", ConvergenceWarning, 2)
-    elif doubt := (
-        particle_doubt(float(health[0]), float(health[1]), options.draws)
-        if particle
-        else weight_doubt(average, options)
-    ):
+    elif doubt:
         warnings.warn(doubt, WeightWarning, 2)
     return value

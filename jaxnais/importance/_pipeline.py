@@ -1,12 +1,13 @@
 """From a model and its data to an estimate of the log-likelihood. Pure JAX."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..models import (
     Data,
@@ -17,6 +18,7 @@ from ..models import (
     is_valid,
     lay_out,
 )
+from ..nodes import on_rung, rung_of
 from ..sites import (
     TOLERANCE,
     AllSites,
@@ -57,11 +59,11 @@ class Tuning(NamedTuple):
 
     # Sites to start from; all zero for none.
     warm: AllSites | None = None
-    tolerance: Any = TOLERANCE
+    tolerance: ArrayLike = TOLERANCE
     # In periods; NaN to choose it from the model.
-    window: Any = None
+    window: ArrayLike | None = None
     # False gives the value at draws=0.
-    simulate: Any = None
+    simulate: ArrayLike | None = None
 
 
 def normals_for(model: Model, data: Data, words: Array, options: Options) -> Normals | None:
@@ -139,6 +141,9 @@ def estimate(
     options: Options,
     tuning: Tuning = Tuning(),  # noqa: B008
 ) -> Estimate:
+    if options.method == "grid" and not is_exact(model):
+        value = on_rung(model, data, rung_of(options.nodes))
+        return Estimate(value, jnp.isfinite(value), jnp.asarray(0), (), jnp.asarray(jnp.nan), None)
     problem = problem_for(model, data, options)
     current, converged, iterations = fit_sites(problem, options, tuning, normals)
     exact = is_exact(model)
@@ -186,8 +191,8 @@ def estimate(
     return Estimate(value, converged, iterations, current.sites, window, average)
 
 
-def _if_asked(asked: Array, simulate: Any, otherwise: Array) -> Average:
-    simulate = jax.jit(simulate)
+def _if_asked(asked: ArrayLike, work: Callable[[], Average], otherwise: Array) -> Average:
+    simulate = jax.jit(work)
     shapes = simulate.eval_shape()
     blank = jax.tree.map(lambda x: jnp.zeros(x.shape), shapes)._replace(value=otherwise)
     return lax.cond(asked, simulate, lambda: blank)

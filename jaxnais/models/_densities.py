@@ -44,9 +44,6 @@ class ShockLaw(Density):
     theta holds the states that it depends on and, last, the disturbance.
     """
 
-    def _drift(self, state: Scalar) -> Scalar:
-        return self.drift(state)
-
     def draw(self, key: PRNGKeyArray, states: Float[Array, " state"]) -> Scalar:
         """The true disturbance."""
         raise NotImplementedError

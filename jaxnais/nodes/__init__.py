@@ -1,7 +1,8 @@
 """A deterministic filter on evenly spaced nodes: exact for one state, and close for more."""
 
 from ._chain import Period, obstacle
-from ._ladder import SCORE_TOLERANCE, Rung, rungs_for
+from ._ladder import RUNGS, SCORE_TOLERANCE, Rung, rungs_for
+from ._loglik import grid_doubt, grid_loglik, on_rung, rung_of
 from ._step import Belief
 from ._sweep import Course, chunks, joined, take
 
@@ -9,11 +10,16 @@ __all__ = [
     "Belief",
     "Course",
     "Period",
+    "RUNGS",
     "Rung",
     "SCORE_TOLERANCE",
     "chunks",
+    "grid_doubt",
+    "grid_loglik",
     "joined",
     "obstacle",
+    "on_rung",
+    "rung_of",
     "rungs_for",
     "take",
 ]

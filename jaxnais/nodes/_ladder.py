@@ -19,8 +19,12 @@ class Rung(NamedTuple):
     depth: float
 
     @property
+    def check_depth(self) -> float:
+        return self.depth * 4 / 3
+
+    @property
     def depths(self) -> tuple[Float[np.ndarray, ""], Float[np.ndarray, ""]]:
-        return np.asarray(self.depth), np.asarray(self.depth * 4 / 3)
+        return np.asarray(self.depth), np.asarray(self.check_depth)
 
 
 RUNGS = (Rung(48, 18.0), Rung(96, 27.0), Rung(256, 60.0), Rung(768, 200.0))

@@ -11,6 +11,7 @@ from ._quadrature import (
     grid_for,
     hermite_product,
     linear_in_nodes,
+    product_grid,
 )
 from ._rules import Mode, Proposal, Quadrature, Rule, first_sites, taylor
 
@@ -37,6 +38,7 @@ __all__ = [
     "log_weight",
     "marginal",
     "normal_equations",
+    "product_grid",
     "regress",
     "regressors",
     "solve",

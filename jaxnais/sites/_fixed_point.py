@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 from ..gaussian import Sites
 from ..models import Integral
@@ -34,7 +34,7 @@ def _flat(tree: PyTree) -> Float[Array, " element"]:
     return jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(tree)])
 
 
-def _move(start: PyTree, direction: PyTree, step: Any) -> PyTree:
+def _move(start: PyTree, direction: PyTree, step: ArrayLike) -> PyTree:
     return jax.tree.map(lambda x, d: x + step * d, start, direction)
 
 
@@ -73,7 +73,7 @@ class _Search(NamedTuple):
 
 
 def _iterate(
-    rule: Rule, parallel: bool, integral: Integral, warm: AllSites | None, tolerance: Any
+    rule: Rule, parallel: bool, integral: Integral, warm: AllSites | None, tolerance: ArrayLike
 ) -> tuple[AllSites, Array, Array]:
     def unfinished(s: _Search) -> Array:
         stuck = (s.stalls >= _PATIENCE) | (s.step < _SHORTEST_STEP) | (s.tries >= MAX_ITERATIONS)
@@ -114,7 +114,7 @@ def _iterate(
     return _move(last.sites, last.direction, jnp.minimum(last.step, 1.0)), converged, last.tries
 
 
-def _solve_linear(tolerance: Any, apply: Callable[[PyTree], PyTree], b: PyTree) -> PyTree:
+def _solve_linear(tolerance: ArrayLike, apply: Callable[[PyTree], PyTree], b: PyTree) -> PyTree:
     """Solve apply(x) = b for an operator near the identity, by the same secant steps."""
     goal = tolerance**2 * (_flat(b) ** 2).sum()
 
@@ -168,7 +168,7 @@ def _at_solution_jvp(parallel: bool, primals: tuple, tangents: tuple) -> tuple:
     return current, linear(tangents[1], _restore(current.marginals, change))[1]
 
 
-def _zero_tangent(x: Array) -> Any:
+def _zero_tangent(x: Array) -> PyTree:
     return jax.custom_derivatives.zero_from_primal(x)
 
 
@@ -178,7 +178,7 @@ def solve(
     *,
     parallel: bool,
     warm: AllSites | None = None,
-    tolerance: Any = TOLERANCE,
+    tolerance: ArrayLike = TOLERANCE,
 ) -> Solution:
     """The approximation that the rule leaves unchanged, differentiable in the integral.
 

@@ -16,20 +16,24 @@ from ..models import (
     Observations,
     Seed,
     column_slices,
+    defines,
     draw_observations,
+    extra,
     families_of,
     family_groups,
-    has_leverage,
     pick,
     random_key,
     signal_slices,
     stack,
+    state_signals,
     words_of,
 )
 from ..runtime import compiled
+from ..sites import product_grid
 
 # Every call has this many rows, so that each model compiles once.
 _ROWS = 8192
+_SHOCK_NODES = 5
 
 Signals = Float[np.ndarray, "time signal draw"]
 Covariate = Float[np.ndarray, "time series"]
@@ -58,15 +62,15 @@ def _sample(model: Model, signals: Array, covariate: Array, words: Array) -> Arr
 
 @compiled
 def _moments(model: Model, signals: Array, covariate: Array, _: Array) -> Array:
-    def one(family: Family, theta: Array, extra: Array) -> Array:
-        pair = family.moments(theta if len(theta) > 1 else theta[0], *family._extra(extra))
+    def one(family: Family, theta: Array, given: Array) -> Array:
+        pair = family.moments(theta if len(theta) > 1 else theta[0], *extra(family, given))
         return jnp.stack([jnp.broadcast_to(jnp.asarray(x, float), (family.columns,)) for x in pair])
 
     parts, order = [], []
     for group in family_groups(model):
         family = stack([families_of(model)[i] for i in group])
-        theta, extra = pick(signals, signal_slices(model), group), covariate[:, np.array(group)]
-        found = jax.vmap(jax.vmap(one, out_axes=1), (None, 0, 0), 1)(family, theta, extra)
+        theta, given = pick(signals, signal_slices(model), group), covariate[:, np.array(group)]
+        found = jax.vmap(jax.vmap(one, out_axes=1), (None, 0, 0), 1)(family, theta, given)
         parts.append(found.reshape(2, len(signals), -1))
         order += [c for i in group for c in np.r_[column_slices(model)[i]]]
     return jnp.concatenate(parts, 2)[:, :, np.argsort(order)]
@@ -96,24 +100,39 @@ def sample_y(model: Model, signals: Signals, covariate: Covariate, seed: Seed) -
 
 
 def has_moments(model: Model) -> bool:
-    return all(family._defines("moments") for family in families_of(model))
+    return all(defines(family, "moments") for family in families_of(model))
 
 
 def y_moments(model: Model, signals: Signals, covariate: Covariate) -> tuple[Draws, Draws]:
-    """The mean and the variance of y given every signal, the shock of leverage included."""
+    """The mean and the variance of y given every signal, the shocks included."""
     mean, variance = in_batches(_moments, model, signals, covariate, ())
     return mean, variance
+
+
+@compiled
+def state_moments(model: Model, signals: Array, covariate: Array, words: Array) -> Array:
+    """The mean and the SD of y given the state: the shocks that it reads are integrated out."""
+    shocks = np.setdiff1d(np.arange(signals.shape[1]), state_signals(model))
+    most = max(len(family.shock_signals) for family in families_of(model))
+    if not most:
+        mean, variance = _moments(model, signals, covariate, words)
+        return jnp.stack([mean, jnp.sqrt(variance)])
+    # Families share the nodes, since each column's moments depend on its own shocks only.
+    grid = product_grid((_SHOCK_NODES,) * most)
+    axes = [k for family in families_of(model) for k in range(len(family.shock_signals))]
+    mean, variance = jax.vmap(
+        lambda z: _moments(model, signals.at[:, shocks].set(z[None]), covariate, words), 1, 1
+    )(grid.points[axes])
+    weights = grid.weights[:, None, None]
+    centre = mean[0] + (weights * (mean - mean[:1])).sum(0)
+    # The nodes are symmetric, so a mean that the shocks only scatter is that at their centre.
+    middle = mean[len(mean) // 2]
+    spread = (weights * (variance + (mean - centre[None]) ** 2)).sum(0) ** 0.5
+    return jnp.stack([jnp.where(jnp.abs(centre - middle) < 1e-12 * spread, middle, centre), spread])
 
 
 def mean_and_volatility(
     model: Model, signals: Signals, covariate: Covariate
 ) -> tuple[Draws, Draws]:
-    """The mean and the standard deviation of y given the state, but not the shock of leverage."""
-    slices = zip(families_of(model), signal_slices(model), column_slices(model), strict=True)
-    levered = [(rows.start, columns.start) for f, rows, columns in slices if has_leverage(f)]
-    signals = signals.copy()
-    signals[:, [row + 1 for row, _ in levered]] = 0.0
-    mean, variance = y_moments(model, signals, covariate)
-    for row, column in levered:
-        variance[:, column] = np.exp(signals[:, row])
-    return mean, np.sqrt(variance)
+    mean, sd = in_batches(state_moments, model, signals, covariate, ())
+    return mean, sd

@@ -17,6 +17,7 @@ from ..importance import BLOCK, NO_APPROXIMATION, Options, choose_window, fit_si
 from ..models import (
     CHUNK,
     Data,
+    Density,
     Integral,
     Layout,
     Model,
@@ -24,12 +25,11 @@ from ..models import (
     Seed,
     Term,
     Values,
-    families_of,
-    has_leverage,
     integral,
     is_exact,
     lay_out,
     pad,
+    reads_shocks,
 )
 from ..runtime import compiled
 from ..sites import Approximation, log_weight, marginal
@@ -54,7 +54,7 @@ def _state_memory(problem: Integral, current: Approximation, data: Data) -> Floa
     length, size = current.posterior.mean.shape
     real = (jnp.arange(length) < data.length)[:, None, None, None]
     loading = real * np.eye(size)[None, :, None]
-    term = Term(None, None, data.observed, jnp.zeros((1, size, 1)), loading, None, (0,))
+    term = Term(Density(), None, data.observed, jnp.zeros((1, size, 1)), loading, None, (0,))
     marginals = (marginal(term, current.posterior),)
     return memory(problem._replace(terms=(term,)), current._replace(marginals=marginals))
 
@@ -113,8 +113,8 @@ class Sampler:
     ) -> None:
         self.model, self.observations, self.exact = model, observations, is_exact(model)
         self.length, self.data = len(observations.y), pad(model, observations)
-        if any(map(has_leverage, families_of(model))):
-            # The last return speaks of the last disturbance, so its true density counts as well.
+        if reads_shocks(model):
+            # The last observation speaks of the last disturbance, so its true density counts as well.
             self.data = self.data._replace(length=np.asarray(self.length + 1))  # type: ignore[arg-type]
         found = _approximate(model, self.data, np.asarray(words, np.uint32), options, shocks)
         self.layout, self.posterior, converged, windows, densities, self._timed = jax.tree.map(
@@ -176,7 +176,10 @@ class Sampler:
 
 def smoothing_options(options: Options) -> Options:
     """NAIS, whatever method fitted the model."""
-    return Options(nodes=options.nodes, parallel=options.parallel)
+    return Options(
+        nodes=Options.nodes if options.method == "grid" else options.nodes,
+        parallel=options.parallel,
+    )
 
 
 def whole_batches(draws: int) -> int:

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..gaussian import NEGLIGIBLE
 from ..labels import Discrete, Draws, Given, Table
 from ..models import (
     Family,
@@ -107,13 +108,13 @@ def _part(sampler: Sampler, name: str) -> Target:
 
 @compiled
 def _drift(law: ShockLaw, states: Array) -> Array:
-    return jax.vmap(jax.vmap(law._drift))(states)
+    return jax.vmap(jax.vmap(law.drift))(states)
 
 
 def _disturbances(sampler: Sampler) -> Target:
     """R eta[t]: what is added to each state on the way from t to t + 1."""
     block = sampler.layout.block
-    moved = np.flatnonzero(block.noise.any((0, 2)))
+    moved = np.flatnonzero((np.abs(block.noise) > 1e3 * NEGLIGIBLE).any((0, 2)))
     if not len(moved):
         raise ValueError("No state of this model has a disturbance.")
     noise, names = block.noise[:, moved], tuple(block.states[i] for i in moved)
@@ -164,7 +165,7 @@ def _moment(sampler: Sampler, name: str) -> Target:
 
 def noise_variances(model: Model) -> Float[np.ndarray, " series"]:
     """Of the observations of a linear Gaussian model."""
-    return np.array([float(vars(family)["sigma"]) ** 2 for family in families_of(model)])
+    return np.array([float(family.gaussian_noise()) ** 2 for family in families_of(model)])
 
 
 def _series(model: Model) -> Iterator[tuple[Family, slice, slice]]:

@@ -1,0 +1,72 @@
+"""The log-likelihood of a model with one state, on nodes."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..models import Data, Model, is_traced, lay_out
+from ..runtime import compiled
+from ._chain import obstacle
+from ._ladder import RUNGS, TOTAL_TOLERANCE, Rung, Settled, settle_loglik
+from ._run import run_nodes
+
+
+@compiled
+def _why_not(model: Model, data: Data) -> dict[str, None]:
+    """As a key, the reason passes through `jit`."""
+    block = lay_out(model, data.X, len(data.y)).block
+    size = len(block.states)
+    return {f"it has {size} states" if size > 1 else obstacle(model, block) or "": None}
+
+
+def why_no_grid(model: Model, data: Data) -> str:
+    """Why nodes cannot give this model's likelihood exactly; empty if they can."""
+    return next(iter(_why_not(model, data)))
+
+
+def require_grid(model: Model, data: Data) -> None:
+    if reason := why_no_grid(model, data):
+        raise ValueError(
+            f"method='grid' needs a model with one state, but {reason}. Use method='auto'."
+        )
+
+
+def rung_of(nodes: int) -> Rung:
+    """The first rung that has at least so many nodes."""
+    return next(rung for rung in RUNGS if rung.nodes >= nodes)
+
+
+def on_rung(model: Model, data: Data, rung: Rung) -> Float[Array, ""]:
+    """The log-likelihood, unchecked."""
+    return run_nodes(model, data, rung.nodes, jnp.asarray(rung.depth)).scores.sum()
+
+
+@compiled
+def _checked(model: Model, data: Data, nodes: int) -> Float[Array, ""]:
+    rung = rung_of(nodes)
+    value = on_rung(model, data, rung)
+    check = on_rung(*jax.lax.stop_gradient((model, data)), rung._replace(depth=rung.check_depth))
+    return value * jnp.where(jnp.abs(value - check) <= TOTAL_TOLERANCE, 1.0, jnp.nan)
+
+
+def grid_loglik(model: Model, data: Data, nodes: int) -> tuple[Float[Array, ""], Settled | None]:
+    """The value, and its check. Under a transformation there is none, and a failed one gives NaN.
+
+    Without the values in hand there is no choosing among rungs, so a generous one is taken.
+    """
+    require_grid(model, data)
+    if is_traced((model, data)):
+        return _checked(model, data, max(nodes, RUNGS[1].nodes)), None
+    settled = settle_loglik(model, data, nodes)
+    return jax.device_put(np.asarray(settled.value)), settled
+
+
+def grid_doubt(settled: Settled) -> str | None:
+    if settled.sound:
+        return None
+    return (
+        f"The grid did not settle: on {settled.rung.nodes} nodes the log-likelihood is uncertain "
+        f"by {settled.error:.2g}. The state's range is very wide beside its steps, or beside what "
+        "one observation tells. Compare with loglik(..., method='particle')."
+    )
