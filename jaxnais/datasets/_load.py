@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..runtime import no_collection
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -44,7 +46,8 @@ def seatbelts() -> pd.DataFrame:
 
 
 def _read(name: str) -> pd.DataFrame:
-    import pandas as pd
+    with no_collection():
+        import pandas as pd
 
     with resources.files(__package__).joinpath(name).open("rb") as file:
         return pd.read_csv(file, index_col=0, parse_dates=True, date_format="ISO8601")

@@ -12,6 +12,7 @@ from ._config import (
 )
 from ._extras import require
 from ._fields import PARAMETER
+from ._garbage import no_collection
 from ._hooks import draw, write
 from ._module import Module, settled
 from ._notice import silence_notice
@@ -33,6 +34,7 @@ __all__ = [
     "compiled",
     "draw",
     "enable_cache",
+    "no_collection",
     "normal_quantile",
     "one_of",
     "open_store",

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import gc
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
@@ -17,6 +16,7 @@ from jax.stages import Compiled, Lowered
 from ._build import build, code_digest, compiler_options
 from ._call import Call, Form, state_number
 from ._describe import constants_in_text, trace_context
+from ._garbage import no_collection
 from ._notice import waiting
 from ._reach import Reach
 
@@ -27,18 +27,6 @@ _probe_p = Primitive("jaxnais_probe")
 _probe_p.def_impl(lambda: False)
 _probe_p.def_abstract_eval(lambda: jax.core.ShapedArray((), bool))
 mlir.register_lowering(_probe_p, mlir.lower_fun(lambda: False, multiple_results=False))
-
-
-@contextlib.contextmanager
-def _no_collection() -> Iterator[None]:
-    """Searching the objects that tracing makes for cycles would take a fifth of its time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _debugging() -> bool:
@@ -62,7 +50,7 @@ class Program(Generic[_R]):
         traced = call.traced or isinstance(_probe_p.bind(), jax.core.Tracer)
         if traced or call.placed or _debugging():
             # Inside a transformation, a call may not choose compiler options.
-            with _no_collection(), form.tracing(state):
+            with no_collection(), form.tracing(state):
                 return (self._nested if traced else self._tuned)(call.arrays, form)
         key = form, state, call.shapes, trace_context()
         future = self._executables.get(key)
@@ -143,7 +131,7 @@ class Program(Generic[_R]):
         del flat.__wrapped__
         shapes = [jax.ShapeDtypeStruct(*x[:2], weak_type=x[2]) for x in call.shapes]
         # With every argument kept, a program's text says which ones it reads.
-        with _no_collection(), form.tracing(state), constants_in_text():
+        with no_collection(), form.tracing(state), constants_in_text():
             return jax.jit(flat, keep_unused=True).lower(*shapes)
 
     def _build(self, lower: Callable[[], Lowered], call: Call, form: Form) -> Compiled:
