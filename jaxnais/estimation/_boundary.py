@@ -97,15 +97,15 @@ def survey(objective: Objective, point: Point, curvature: Curvature, origin: Vec
             notes[names[i]] = f"cannot be told from {_limit(objective, i, side)}"
 
     values, vectors = np.linalg.eigh(hessian[np.ix_(~stuck, ~stuck)])
-    vectors = curvature.units[:, ~stuck] @ vectors
     saddle = bool((values < -FLAT).any())
     if saddle:
-        down = vectors[:, 0] * min(1.0, (-values[0]) ** -0.5)
+        down = curvature.units[:, ~stuck] @ vectors[:, 0] * min(1.0, (-values[0]) ** -0.5)
         trials += [objective(point.u + size * down, point) for size in (1.0, -1.0, 0.3, -0.3)]
     # Shares of each parameter's own variance, which no shift or scaling changes.
     jacobian = coordinates.jacobian(point.u)
-    parts = (jacobian @ vectors) ** 2 / np.maximum(np.abs(values), _LEAST)
-    ridge = ~stuck & (parts[:, values < FLAT].sum(1) > _SHARE * parts.sum(1))
+    strengths, axes = np.linalg.eigh(hessian)
+    parts = (jacobian @ curvature.units @ axes) ** 2 / np.maximum(np.abs(strengths), _LEAST)
+    ridge = ~stuck & (parts[:, strengths < FLAT].sum(1) > _SHARE * parts.sum(1))
     for i in np.flatnonzero(ridge).tolist():
         others = ", ".join(names[j] for j in np.flatnonzero(ridge) if j != i)
         apart = f"cannot be told apart from {others or 'the others'}, so it has no standard error"
