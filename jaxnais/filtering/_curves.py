@@ -1,0 +1,194 @@
+"""Quantiles and integrals of many distributions at once, from their distribution functions."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+Cases = Int[np.ndarray, " case"]
+Values = Float[np.ndarray, " case"]
+# Of the probability beyond a point, and of that point's distance from where an integral starts.
+Integrand = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+_TURNS = 300
+# Integrals go outwards in panels of t, where z = start + scale sinh(t).
+_PANEL, _PANELS = 0.8, 50
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+# Below this, 1 - cdf is rounding error.
+_NOISE = 1e-13
+_KNOTS = np.arange(5)
+
+
+class Curves(NamedTuple):
+    """`cdf(cases, x)` evaluates some of the distributions, each at its own point.
+
+    The support lies on a line z: x itself, its log, or its log odds. `centre` and `scale` are a
+    guess of where on that line each distribution is.
+    """
+
+    cdf: Callable[[Cases, Values], Values]
+    line: str
+    discrete: bool
+    lowest: Values
+    highest: Values
+    centre: Values
+    scale: Values
+
+    def to_line(self, x: np.ndarray) -> np.ndarray:
+        if self.line == "plain":
+            return x
+        return np.log(x + self.discrete) - (np.log1p(-x) if self.line == "odds" else 0.0)
+
+    def from_line(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The point, and its derivative."""
+        if self.line == "plain":
+            return z, np.ones_like(z)
+        x = 1 / (1 + np.exp(-z)) if self.line == "odds" else np.exp(np.minimum(z, 700.0))
+        return x - self.discrete, x * (1 - x) if self.line == "odds" else x
+
+
+@np.errstate(all="ignore")
+def quantiles(curves: Curves, cases: Cases, p: Values, tolerance: float = 1e-6) -> Values:
+    """The least x whose cdf reaches p, by secant steps on the probit scale within a bracket.
+
+    The last step starts within `tolerance` of the probit, and so ends far nearer.
+    """
+    from scipy.special import ndtri
+
+    goal, result, left = ndtri(p), np.full(len(p), np.nan), np.arange(len(p))
+    low, high = curves.lowest[cases] - curves.discrete, curves.highest[cases]
+    scale = curves.scale[cases]
+    x = curves.from_line(curves.centre[cases] + scale * goal)[0]
+    before = missed = np.full(len(p), np.nan)
+    for turn in range(_TURNS):
+        if curves.discrete:
+            x = np.minimum(np.maximum(np.round(x), low + 1), np.maximum(high - 1, low + 1))
+        value, z = curves.cdf(cases[left], x), curves.to_line(x)
+        miss, short = ndtri(np.clip(value, 0, 1)) - goal, value < p
+        low, high = np.where(short, x, low), np.where(short, high, x)
+        step = -miss * (scale if turn == 0 else (z - before) / (miss - missed))
+        # Towards an open side, steps may grow fourfold.
+        ends, reach = (curves.to_line(low), curves.to_line(high)), scale * 4.0 ** (turn + 1)
+        onwards, closed = np.where(short, 1.0, -1.0), np.isfinite(ends[0] + ends[1])
+        sound = (onwards * step > 0) & (np.abs(step) < np.where(closed, ends[1] - ends[0], reach))
+        near = ~np.isnan(step) & (np.abs(miss) < tolerance) & (turn > 0 or tolerance > 1e-3)
+        sound &= near | ~closed | (turn < 6) | (turn % 2 == 0)
+        safe = np.where(closed, (ends[0] + ends[1]) / 2, z + onwards * reach)
+        found = curves.from_line(np.where(sound, z + step, safe))[0]
+        if curves.discrete:
+            done, answer = high - low <= np.maximum(1, 1e-15 * np.abs(x)), high
+        else:
+            done = near | (value == p) | ~((low < found) & (found < high))
+            answer = np.where(sound, found, x)
+        done |= np.isnan(value)
+        result[left[done]] = np.where(np.isnan(value), np.nan, answer)[done]
+        state = (left, p, goal, low, high, scale, found, z, miss)
+        left, p, goal, low, high, scale, x, before, missed = (a[~done] for a in state)
+        if not len(left):
+            break
+    return result
+
+
+@np.errstate(all="ignore")
+def located(curves: Curves) -> Curves:
+    """With a centre and a scale from rough quartiles."""
+    cases = np.arange(len(curves.centre))
+    found = quantiles(curves, np.tile(cases, 2), np.repeat([0.25, 0.75], len(cases)), 0.1)
+    low, high = curves.to_line(found).reshape(2, -1)
+    scale = np.where(high > low, (high - low) / 1.35, curves.scale)
+    return curves._replace(centre=(low + high) / 2, scale=scale)
+
+
+def _beyond(curves: Curves, cases: Cases, x: np.ndarray, side: Values) -> np.ndarray:
+    below = curves.cdf(cases, x)
+    return np.where(side < 0, below, np.where(below > 1 - _NOISE, 0.0, 1 - below))
+
+
+@np.errstate(all="ignore")
+def _integral(curves: Curves, start: Values, end: Values, integrand: Integrand) -> Values:
+    side, origin = np.sign(end - start), curves.to_line(start)
+    last = np.arcsinh(np.abs(curves.to_line(end) - origin) / curves.scale)
+    total, left = 0 * side, np.flatnonzero(last > 0)
+    for panel in range(_PANELS):
+        if not len(left):
+            return total
+        half = np.minimum(last[left] - panel * _PANEL, _PANEL)[:, None] / 2
+        t, scale = panel * _PANEL + half * (1 + _NODES), curves.scale[left, None]
+        x, slope = curves.from_line(origin[left, None] + side[left, None] * scale * np.sinh(t))
+        cases = np.repeat(left, len(_NODES))
+        tail = _beyond(curves, cases, x.ravel(), side[cases]).reshape(x.shape)
+        heights = integrand(tail, np.abs(x - start[left, None])) * slope * scale * np.cosh(t)
+        heights = np.where(tail == 0, 0.0, heights)
+        total[left] += (half * heights) @ _WEIGHTS
+        left = left[(heights[:, -1] > 1e-6 * total[left]) & (last[left] > (panel + 1) * _PANEL)]
+    total[left] = np.inf
+    return total
+
+
+def _knots(sizes: Values) -> tuple[np.ndarray, np.ndarray]:
+    """For runs of whole numbers from 0, five of them with weights that sum a quartic exactly."""
+    n = np.maximum(sizes, len(_KNOTS))[:, None]
+    knots = np.round((n - 1) * _KNOTS / _KNOTS[-1])
+    powers = ((knots - (n - 1) / 2) / n)[:, None] ** _KNOTS[:, None]
+    second = (1 - n**-2) / 12
+    sums = n * np.hstack([n**0, 0 * n, second, 0 * n, second * (3 - 7 / n**2) / 20])
+    return knots, np.linalg.solve(powers, sums[..., None])[..., 0] * (knots < sizes[:, None])
+
+
+def _sum(curves: Curves, start: Values, end: Values, integrand: Integrand, tail: float) -> Values:
+    """The same for a cdf that is level between whole numbers, in runs that grow from both ends."""
+    side, far = np.sign(end - start), np.flatnonzero(np.isinf(end) & ~np.isnan(start))
+    end = end.copy()
+    end[far] = quantiles(curves, far, np.where(side[far] < 0, tail, 1 - tail))
+    length = np.nan_to_num(np.maximum(side * (end - start), 0.0))[:, None]
+    ladder = np.append(0.0, 2.0 ** np.arange(2, np.log2(length.max() + 4) + 1))
+    edges = np.sort(np.clip(np.hstack([ladder + 0 * length, length - ladder[1::2]]), 0, length))
+    cases, run = np.nonzero(sizes := np.diff(edges))
+    knots, weights = _knots(sizes[cases, run])
+    rows, places = np.nonzero(weights)
+    cases, distance = cases[rows], (edges[cases, run, None] + knots)[rows, places] + 0.5
+    beyond = _beyond(curves, cases, np.floor(start[cases] + side[cases] * distance), side[cases])
+    terms = weights[rows, places] * integrand(beyond, distance)
+    return np.bincount(cases, terms, len(start)) + 0 * side
+
+
+def outwards(
+    curves: Curves, start: Values, end: Values, integrand: Integrand, tail: float = 1e-10
+) -> Values:
+    """The integral from each start to its end, which may be infinite, of a function of the tail.
+
+    A sum over whole numbers leaves out the last `tail` of the probability.
+    """
+    if curves.discrete:
+        return _sum(curves, start, end, integrand, tail)
+    return _integral(curves, start, np.clip(end, curves.lowest, curves.highest), integrand)
+
+
+def _middle(curves: Curves) -> Values:
+    x = curves.from_line(curves.centre)[0]
+    return np.round(x) if curves.discrete else x
+
+
+def ranked_score(curves: Curves, y: Values) -> Values:
+    """The integral of (cdf(x) - [y <= x])^2, as three integrals that fall away from the middle."""
+    middle, end = _middle(curves), np.full(len(y), np.inf)
+    squares = [outwards(curves, middle, x, lambda tail, _: tail**2, 1e-5) for x in (-end, end)]
+    between = outwards(curves, middle, y, lambda tail, _: tail)
+    return squares[0] + squares[1] + np.abs(y - middle) - 2 * between
+
+
+def lower_mean(curves: Curves, p: float) -> Values:
+    """The mean of the lowest share p."""
+    cases = np.arange(len(curves.centre))
+    cut = quantiles(curves, cases, np.full(len(cases), p))
+    end = np.full(len(cases), -np.inf)
+    return cut - outwards(curves, cut, end, lambda tail, _: tail, 1e-8 * p) / p
+
+
+def mean_and_variance(curves: Curves) -> tuple[Values, Values]:
+    middle, end = _middle(curves), np.full(len(curves.centre), np.inf)
+    down, up = (outwards(curves, middle, x, lambda tail, _: tail) for x in (-end, end))
+    square = sum(outwards(curves, middle, x, lambda tail, d: 2 * d * tail) for x in (-end, end))
+    with np.errstate(invalid="ignore"):
+        return middle + up - down, square - (up - down) ** 2

@@ -1,0 +1,226 @@
+"""`Fit.predict`, and the laws of observations that a filter has predicted."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from ..estimation import Estimates, data_of, options_of
+from ..labels import Cloud, Distribution, Flag, Labelled, Law, Normal, Table, announce, index_of
+from ..models import Model, Seed, as_key, defines, families_of, lacks, seed_of
+from ..runtime import normal_quantile
+from ..smoothing import (
+    check_values,
+    column_names,
+    discrete_columns,
+    for_columns,
+    has_moments,
+    sample_y,
+    y_moments,
+)
+from ._ahead import look_ahead
+from ._mixture import Mixture, is_mixable
+from ._prediction import Ahead
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The draws of each period where a family has no cdf, and about the most values in a piece.
+DRAWS, _PIECE = 8192, 2**19
+
+
+class _Exact(Normal):
+    """A normal that is NaN where its prediction is improper."""
+
+    def _standardised(self, x: np.ndarray) -> np.ndarray:
+        return super()._standardised(x) + 0 * self.sd[..., None]
+
+
+Part = Cloud | Normal | Mixture
+
+
+def choose_nodes(weights: Float[np.ndarray, "time node"], count: int, seed: Seed) -> np.ndarray:
+    """Equally likely nodes for each period, by systematic sampling."""
+    shifts = np.random.default_rng(seed).random((len(weights), 1))
+    totals = np.cumsum(np.where(np.isnan(weights), 1.0, weights), 1)
+    edges = np.minimum(np.floor(count * totals / totals[:, -1:] + shifts), count).astype(int)
+    nodes = np.tile(np.arange(weights.shape[1]), len(weights))
+    return np.repeat(nodes, np.diff(edges, prepend=0).ravel()).reshape(-1, count)
+
+
+def equally_likely(values: np.ndarray, discrete: Bool[np.ndarray, " column"]) -> Cloud:
+    count = values.shape[2]
+    return Cloud(values, np.full(count, 1 / count), np.arange(count), discrete)
+
+
+class Stretch(NamedTuple):
+    """Consecutive periods, predicted under one set of parameters."""
+
+    model: Model
+    ahead: Ahead
+    covariate: Float[np.ndarray, "time series"]
+    seed: Seed
+
+    @property
+    def simulated(self) -> bool:
+        return self.ahead.normal is None and not is_mixable(self.model)
+
+    def _runs(self, width: int) -> list[slice]:
+        step = max(1, _PIECE // (width * self.ahead.signals.shape[1]))
+        return [slice(at, at + step) for at in range(0, len(self.covariate), step)]
+
+    def _cloud(self, rows: slice, count: int, seed: Seed, moments: bool) -> Cloud:
+        weights, covariate, seed = (
+            self.ahead.weights[rows],
+            self.covariate[rows],
+            (*seed, rows.start),
+        )
+        known = ~(np.isnan(weights).any(1) | np.isnan(covariate).any(1))[:, None, None]
+        nodes = choose_nodes(weights, count, seed)[:, None]
+        signals = np.where(known, np.take_along_axis(self.ahead.signals[rows], nodes, 2), 0.0)
+        covariate = np.nan_to_num(covariate, nan=1.0)
+        values = np.where(known, sample_y(self.model, signals, covariate, (*seed, 1)), np.nan)
+        cloud = equally_likely(values, discrete_columns(self.model))
+        if not moments:
+            return cloud
+        given = y_moments(self.model, signals, covariate)
+        return cloud._replace(given=tuple(np.where(known, x, np.nan) for x in given))
+
+    def pieces(self) -> Iterator[Part]:
+        signals, weights, normal = self.ahead[:3]
+        if normal is not None:
+            yield _Exact(*normal)
+        elif self.simulated:
+            for rows in self._runs(DRAWS):
+                yield self._cloud(rows, DRAWS, self.seed, has_moments(self.model))
+        else:
+            for rows in self._runs(weights.shape[1]):
+                yield Mixture(signals[rows], weights[rows], self.covariate[rows], self.model)
+
+    def draw(self, count: int, seed: Seed) -> Float[np.ndarray, "time column draw"]:
+        """Draws of each period, independent of those of the others."""
+        seed = (*seed, *self.seed)
+        generator = np.random.default_rng(seed)
+        if self.ahead.normal is not None:
+            mean, sd = (x[..., None] for x in self.ahead.normal)
+            return mean + sd * generator.standard_normal((*mean.shape[:2], count))
+        parts = [self._cloud(rows, count, seed, False).values for rows in self._runs(count)]
+        order = generator.permuted(np.tile(np.arange(count), (len(self.covariate), 1)), axis=1)
+        return np.take_along_axis(np.concatenate(parts), order[:, None], 2)
+
+
+def _pieces(stretches: Sequence[Stretch]) -> Iterator[Part]:
+    return (piece for stretch in stretches for piece in stretch.pieces())
+
+
+def _paths(stretches: Sequence[Stretch], count: int, seed: Seed) -> tuple[np.ndarray, float, int]:
+    check_values(count * sum(s.covariate.size for s in stretches), "The paths", "Ask for fewer.")
+    values = np.concatenate([stretch.draw(count, seed) for stretch in stretches])
+    return values.transpose(2, 0, 1), np.inf, count
+
+
+def law_of(stretches: Sequence[Stretch], names: tuple[str, ...]) -> Law:
+    """The law of the periods of some stretches, in a form that pickles."""
+    draws = DRAWS * stretches[0].simulated
+    pieces = cast(Callable, functools.partial(_pieces, stretches))
+    return Law(pieces, functools.partial(_paths, stretches), names, draws, draws or np.inf)
+
+
+def require_law(model: Model) -> None:
+    """Raise unless the distribution of y can be found from its signals."""
+    for family in () if is_mixable(model) else families_of(model):
+        if not defines(family, "sample"):
+            either = family.columns == 1 and not defines(family, "cdf")
+            raise lacks(family, "cdf(y, theta) or " * either + "sample(key, theta)", "predictions")
+
+
+def signed_columns(model: Model) -> Bool[np.ndarray, " column"]:
+    """The columns of y that can be gains and losses."""
+    return for_columns(model, [f.support in ("real", "integer") for f in families_of(model)])
+
+
+def tail_share(level: float) -> float:
+    """The probability that a confidence level leaves over."""
+    normal_quantile(level)
+    if level < 0.5:
+        raise ValueError(f"level is the confidence, such as 0.99; did you mean {1 - level:g}?")
+    # Without rounding, 1 - 0.99 is not 0.01.
+    return float(f"{1 - level:.12g}")
+
+
+class Prediction(Distribution):
+    """The distribution of each observation, given earlier ones.
+
+    It is NaN while a diffuse start leaves it improper. `paths` draws each period on its own.
+
+    Example:
+        >>> import jaxnais as jn
+        >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+        >>> fit.predict().mean.iloc[:3].round().tolist()
+        [nan, 1120.0, 1141.0]
+    """
+
+    def __init__(
+        self,
+        title: str,
+        law: Law,
+        index: "pd.Index",
+        flags: Iterable[Flag],
+        signed: Bool[np.ndarray, " column"],
+    ) -> None:
+        super().__init__(title, law, index, flags)
+        self._signed, self._quantiles = signed, cast(dict[float, Table], {})
+
+    def _quantile(self, p: float) -> Table:
+        if p not in self._quantiles:
+            self._quantiles[p] = self._evaluate("quantile", np.full((1, 1, 1), p))[..., 0]
+        return self._quantiles[p]
+
+    def _losses(self, level: float, measure: Callable[[float], Table]) -> Labelled:
+        p = tail_share(level)
+        if not self._signed.any():
+            raise ValueError(
+                "Value at risk and shortfall need returns; use quantile for these data."
+            )
+        if self.effective_draws * p < 10:
+            message = f"Only {self.effective_draws * p:.1f} draws lie past the {level:g} level"
+            announce([Flag("weights", f"{message}, so the figure is rough.")])
+        losses = self._labelled(-measure(p))
+        return losses if self._signed.all() else losses.loc[:, self._signed]
+
+    def value_at_risk(self, level: float = 0.99) -> Labelled:
+        """The loss that is exceeded with probability 1 - level.
+
+        Args:
+            level: The confidence.
+
+        Returns:
+            Losses by period, as positive numbers.
+        """
+        return self._losses(level, self._quantile)
+
+    def expected_shortfall(self, level: float = 0.99) -> Labelled:
+        """The mean loss in the worst share 1 - level of outcomes.
+
+        Args:
+            level: The confidence.
+
+        Returns:
+            Losses by period, as positive numbers.
+        """
+        return self._losses(
+            level, lambda p: np.concatenate([piece.tail_mean(p) for piece in self._law.pieces()])
+        )
+
+
+def predict_fit(fit: Estimates, key: int | Array = 0) -> Prediction:
+    """Each observation's distribution given the earlier ones, at a fit's estimates."""
+    model, observations = fit.model, data_of(fit)
+    require_law(model)
+    ahead = look_ahead(model, observations, options_of(fit), as_key(key))
+    stretch = Stretch(model, ahead, observations.covariate, seed_of(key))
+    law, index = law_of([stretch], column_names(model, observations)), index_of(observations)
+    announce(ahead.flags)
+    return Prediction("One-step prediction", law, index, ahead.flags, signed_columns(model))
