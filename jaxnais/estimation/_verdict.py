@@ -24,6 +24,8 @@ class Optimum(NamedTuple):
     steps: int
     notes: dict[str, str]
     weight_doubt: str | None
+    # Whether the search ended on the exact likelihood of the node filter.
+    on_grid: bool = False
 
 
 def flags_of(optimum: Optimum) -> list[Flag]:

@@ -10,9 +10,8 @@ from ..forecasting import require_inputs
 from ..importance import (
     NO_APPROXIMATION,
     check_window,
-    compiled_loglik,
-    monte_carlo_error,
-    weight_doubt,
+    evaluate,
+    make_options,
 )
 from ..inputs import (
     Input,
@@ -75,15 +74,16 @@ def append_to(fit: AnyFit, y_new: Input, X: Input, exposure: Input, trials: Inpu
     observations = Observations(y, covariate, design, index, old.columns)  # type: ignore[arg-type]
 
     window = check_window(fit.window if options.method == "auto" else None, options)
-    value, average = compiled_loglik(model, pad(model, observations), fit._words, window, options)
+    if optimum_of(fit).on_grid:
+        options = make_options("grid")
+    value, error, doubt = evaluate(model, pad(model, observations), fit._words, window, options)
     if not np.isfinite(float(value)):
         raise ValueError(
             f"The likelihood cannot be evaluated with the new data. {NO_APPROXIMATION}"
         )
-    doubt = weight_doubt(average, options)
     optimum = optimum_of(fit)._replace(
         loglik=float(value),
-        loglik_mc_err=0.0 if average is None else monte_carlo_error(average),
+        loglik_mc_err=error,
         weight_doubt=doubt,
     )
     kept = [flag for flag in fit.flags if flag.kind != "weights"]

@@ -1,6 +1,6 @@
 """The likelihood by simulation: random numbers, samplers, averages of weights, and `loglik`."""
 
-from ._loglik import NO_APPROXIMATION, compiled_loglik, loglik
+from ._loglik import NO_APPROXIMATION, compiled_loglik, evaluate, loglik
 from ._normals import Normals
 from ._options import METHODS, Options, check_window, make_options
 from ._pipeline import Estimate, Tuning, estimate, fit_sites, normals_for, problem_for, sampler
@@ -22,6 +22,7 @@ __all__ = [
     "compiled_loglik",
     "effective_size",
     "estimate",
+    "evaluate",
     "fit_sites",
     "loglik",
     "make_options",

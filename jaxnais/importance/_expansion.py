@@ -41,7 +41,7 @@ class Expansion(NamedTuple):
         return self.variance * self.trust**2
 
 
-def _energy(tensors: dict[int, Array]) -> Float[Array, "time series"]:
+def energy(tensors: dict[int, Array]) -> Float[Array, "time series"]:
     """The variance that these orders carry."""
     parts = [
         (x**2).reshape(*x.shape[:2], -1).sum(-1) / math.factorial(k) for k, x in tensors.items()
@@ -72,8 +72,8 @@ def expand(
         tensors = dict(zip(usable, found, strict=True))
         variance = None if orders and size == 1 else _variance(term, standard, marginal, mean, grid)
         # What the quadratic leaves out, as a share of what it explains.
-        left = _energy(tensors) if variance is None else variance
-        share = left / (_energy(dict(enumerate(standard, 1))) + 1e-12)
+        left = energy(tensors) if variance is None else variance
+        share = left / (energy(dict(enumerate(standard, 1))) + 1e-12)
         trust = 1 / (1 + share**4)
         tensors = {k: x * trust.reshape(trust.shape + (1,) * k) for k, x in tensors.items()}
         expansions.append(Expansion(mean, variance, tensors, trust))

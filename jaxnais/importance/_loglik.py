@@ -12,7 +12,7 @@ from ..runtime import ConvergenceWarning, DataWarning, WeightWarning, compiled
 from ._averages import Average
 from ._options import Options, check_window, make_options
 from ._pipeline import Tuning, estimate, normals_for
-from ._trust import monte_carlo_error, weight_doubt
+from ._trust import monte_carlo_error, roughness_doubt, weight_doubt
 from ._unbiased import particle_doubt, particle_loglik
 
 NO_APPROXIMATION = (
@@ -24,10 +24,10 @@ NO_APPROXIMATION = (
 @compiled
 def compiled_loglik(
     model: Model, data: Data, words: Array, window: ArrayLike | None, options: Options
-) -> tuple[Float[Array, ""], Average | None]:
+) -> tuple[Float[Array, ""], Average | None, Float[Array, ""]]:
     normals = normals_for(model, data, words, options)
     found = estimate(model, data, normals, options, Tuning(window=window))
-    return found.value, jax.lax.stop_gradient(found.average)
+    return found.value, jax.lax.stop_gradient(found.average), found.roughness
 
 
 def evaluate(
@@ -42,9 +42,11 @@ def evaluate(
         if is_traced(value):
             return value, 0.0, None
         return value, 0.0, particle_doubt(float(fewest), float(variance), options.draws)
-    value, average = compiled_loglik(model, data, words, window, options)
-    if is_traced(value) or average is None:
+    value, average, roughness = compiled_loglik(model, data, words, window, options)
+    if is_traced(value):
         return value, 0.0, None
+    if average is None:
+        return value, 0.0, roughness_doubt(float(roughness))
     return value, monte_carlo_error(average), weight_doubt(average, options)
 
 

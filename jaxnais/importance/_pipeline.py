@@ -44,7 +44,10 @@ from ._windows import choose_window
 
 
 class Estimate(NamedTuple):
-    """`value` is NaN on failure. `average` is None where nothing was simulated."""
+    """`value` is NaN on failure. `average` is None where nothing was simulated.
+
+    `roughness` is the likely error of `method="auto"` without its draws; 0 for the other methods.
+    """
 
     value: Float[Array, ""]
     converged: Bool[Array, ""]
@@ -52,6 +55,7 @@ class Estimate(NamedTuple):
     sites: AllSites
     window: Float[Array, ""]
     average: Average | None
+    roughness: Float[Array, ""]
 
 
 class Tuning(NamedTuple):
@@ -143,7 +147,8 @@ def estimate(
 ) -> Estimate:
     if options.method == "grid" and not is_exact(model):
         value = on_rung(model, data, rung_of(options.nodes))
-        return Estimate(value, jnp.isfinite(value), jnp.asarray(0), (), jnp.asarray(jnp.nan), None)
+        zero = jnp.zeros(())
+        return Estimate(value, jnp.isfinite(value), jnp.asarray(0), (), zero + jnp.nan, None, zero)
     problem = problem_for(model, data, options)
     current, converged, iterations = fit_sites(problem, options, tuning, normals)
     exact = is_exact(model)
@@ -154,8 +159,9 @@ def estimate(
         expansions = expand(problem, current, options.nodes, ORDERS if auto else ())
     known = [expansion for expansion in expansions if expansion.variance is not None]
     if auto:
-        deterministic, windowed = refine(problem, current, expansions, options.draws)
+        deterministic, roughness, windowed = refine(problem, current, expansions, options.draws)
     else:
+        roughness = jnp.zeros(())
         deterministic = sum((e.trusted_variance.sum() / 2 for e in known), jnp.zeros(()))
 
     window = jnp.asarray(jnp.nan if tuning.window is None else tuning.window, float)
@@ -188,7 +194,7 @@ def estimate(
     sound = converged & data.valid & is_valid(model) & jnp.isfinite(value)
     # A product, unlike a selection, makes the derivatives NaN as well.
     value = value * jnp.where(sound, 1.0, jnp.nan)
-    return Estimate(value, converged, iterations, current.sites, window, average)
+    return Estimate(value, converged, iterations, current.sites, window, average, roughness)
 
 
 def _if_asked(asked: ArrayLike, work: Callable[[], Average], otherwise: Array) -> Average:

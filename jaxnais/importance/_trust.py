@@ -33,5 +33,15 @@ def weight_doubt(average: Average | None, options: Options) -> str | None:
     return (
         f"The importance weights cannot be trusted: the log-likelihood may be off by {error:.2g} "
         f"or more, and the effective sample is {share:.0%} of the draws where they are worst. Try "
-        f"{remedy}, and compare with loglik(..., method='particle')."
+        f"{remedy}, and compare with loglik(..., method='particle'), or method='grid' for one state."
+    )
+
+
+def roughness_doubt(roughness: float) -> str | None:
+    """What is wrong with a likelihood that used no draws; None if it looks sound."""
+    if not roughness > _LARGEST_ERROR:
+        return None
+    return (
+        f"Without draws, the log-likelihood may be off by {roughness:.1g}: the densities are far "
+        "from Gaussian here. Use draws, or method='grid' if the model has one state."
     )

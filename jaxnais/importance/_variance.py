@@ -34,14 +34,14 @@ class Variance(NamedTuple):
     reach: float
 
 
-def _banded(integral: Integral) -> bool:
+def _banded(integral: Integral, every_order: bool = False) -> bool:
     single = len(integral.terms) == 1 and integral.terms[0].offset.shape[1:] == (1, 1)
-    return single and len(integral.system.mean) > _TENSOR_STATES
+    return single and len(integral.system.mean) > (1 if every_order else _TENSOR_STATES)
 
 
 def _crossed_orders(states: int) -> tuple[int, ...]:
     """The orders that get a tensor recursion. The others count at lag 0 only."""
-    return (3, 4) if states <= 2 else (3,)
+    return (1, 2, 3, 4) if states <= 2 else (1, 2, 3)
 
 
 def _directions(integral: Integral, current: Approximation) -> list[tuple[Array, Array]]:
@@ -148,16 +148,25 @@ def _by_band(
     )
 
 
+def covariances(
+    integral: Integral,
+    current: Approximation,
+    expansions: tuple[Expansion, ...],
+    every_order: bool = False,
+) -> dict[int, Array]:
+    """For each order that is affordable, k! times its sum over all pairs of periods and series."""
+    directions = _directions(integral, current)
+    if _banded(integral, every_order):
+        return _by_band(current.posterior, *directions[0], expansions[0])
+    if len(integral.system.mean) == 1 and all(len(term.order) == 1 for term in integral.terms):
+        return _one_state(current.posterior, directions, expansions)
+    return _by_recursion(current.posterior, directions, expansions)
+
+
 def variance(
     integral: Integral, current: Approximation, expansions: tuple[Expansion, ...]
 ) -> Variance:
-    directions = _directions(integral, current)
-    if _banded(integral):
-        sums = _by_band(current.posterior, *directions[0], expansions[0])
-    elif len(integral.system.mean) == 1 and all(len(term.order) == 1 for term in integral.terms):
-        sums = _one_state(current.posterior, directions, expansions)
-    else:
-        sums = _by_recursion(current.posterior, directions, expansions)
+    sums = covariances(integral, current, expansions)
     whole = sum((total / math.factorial(k) for k, total in sums.items()), jnp.zeros(()))
     for expansion in expansions:
         own = {k: (x**2).sum() / math.factorial(k) for k, x in expansion.tensors.items()}

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from ..runtime import Module
-from .families import ExponentialForm, Family, Scalar, extra, offers
+from .families import ExponentialForm, Family, Scalar, extra, is_discrete, offers
 
 
 class Density(Module):
@@ -20,6 +20,11 @@ class Density(Module):
     @property
     def heavy(self) -> bool:
         """Whether its weights have a tail that Gaussian draws almost never reach."""
+        return False
+
+    @property
+    def discrete(self) -> bool:
+        """Whether it is the probability of whole numbers."""
         return False
 
     @property
@@ -62,6 +67,10 @@ class FamilyDensity(Density):
     def quadratic(self) -> tuple[int, ...]:
         names = self.family.quadratic_signals if offers(self.family, "quadratic_signals") else ()
         return tuple(map(self.family.signals.index, names))
+
+    @property
+    def discrete(self) -> bool:
+        return is_discrete(self.family)
 
     @property
     def has_exponential_form(self) -> bool:

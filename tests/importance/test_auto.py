@@ -35,7 +35,7 @@ def errors(model, y, exact, method="auto", keys=40):
     """Each key's error, and the error that was reported with it."""
     model, observations = observe(model, y)
     data, options = pad(model, observations), make_options(method)
-    runs = [compiled_loglik(model, data, as_key(key), None, options) for key in range(keys)]
+    runs = [compiled_loglik(model, data, as_key(key), None, options)[:2] for key in range(keys)]
     return np.array([[value - exact, monte_carlo_error(average)] for value, average in runs]).T
 
 
