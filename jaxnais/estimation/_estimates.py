@@ -149,6 +149,11 @@ class Estimates:
         return self._optimum.converged
 
     @property
+    def method(self) -> str:
+        """The method that gave `loglik`: "grid" where a default fit was in doubt and ended on it."""
+        return "grid" if self._optimum.on_grid else self._options.method
+
+    @property
     def window(self) -> float | None:
         """The window that `method="auto"` chose and held.
 
@@ -205,8 +210,10 @@ class Estimates:
 
 def _summarise(fit: Estimates, level: float) -> Summary:
     options, exact = fit._options, is_exact(fit.model)
-    simulated = bool(options.draws) and not exact
+    simulated = bool(options.draws) and not (exact or fit._optimum.on_grid)
     method = f"{options.method}, {options.draws or 'no'} draws"
+    if fit._optimum.on_grid:
+        method = "grid" if options.method == "grid" else "auto, finished on the exact grid"
     error = f" (Monte Carlo error {fit.loglik_mc_err:.2g})" if simulated else ""
     endless = LIKELIHOOD in fit._optimum.notes
     facts = [

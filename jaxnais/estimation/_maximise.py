@@ -5,17 +5,20 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Array
 
-from ..importance import NO_APPROXIMATION, Options, monte_carlo_error, weight_doubt
-from ..models import Model, Observations, pad
+from ..importance import NO_APPROXIMATION, Options, monte_carlo_error, roughness_doubt, weight_doubt
+from ..models import Model, Observations, is_exact, pad
+from ..nodes import require_grid
 from ._climb import Climb, Settings, Summit
-from ._coordinates import Coordinates, fill, flatten
-from ._objective import Objective, Window
+from ._coordinates import Coordinates, Vector, fill, flatten
+from ._grid import climb_grid, error_of, needs_grid
+from ._objective import Objective, Point, Window
 from ._runaway import Watch
 from ._sandwich import score_variance
 from ._scouting import STEPS, scout
 from ._start import starting_values
 from ._verdict import LIKELIHOOD, Optimum
 
+_NO_START = f"The likelihood cannot be evaluated at the start. {NO_APPROXIMATION}"
 _NO_DRAWS = "The simulated likelihood is not finite at these estimates, which come from draws=0."
 
 
@@ -39,17 +42,40 @@ def maximise(
         # At a limit the gradient vanishes, so a start there could never leave it.
         wanted = np.where(coordinates.bounded, np.clip(wanted, origin - 7, origin + 7), wanted)
 
+    def climb(objective: Objective, point: Point) -> tuple[Optimum, Summit]:
+        watch = Watch(model, observations, start, objective)
+        summit = Climb(objective, origin, settings, watch).run(point)
+        return _conclude(model, objective, summit, settings.robust), summit
+
+    def on_grid(options: Options, u: Vector) -> Optimum | None:
+        objective = make_objective(model, coordinates, data, words, options, None)
+        point = objective(u)
+        return climb(objective, point)[0] if np.isfinite(point.cost) else None
+
+    if options.method == "grid" and not is_exact(model):
+        require_grid(fill(model, start.values), data)
+        found, _ = climb_grid(model, data, coordinates, wanted, options.nodes, on_grid)
+        if found is None:
+            raise ValueError(_NO_START)
+        return found
+
     objective = make_objective(model, coordinates, data, words, options, window)
     point = objective(wanted)
     if not np.isfinite(point.cost) and settings.start:
         point = objective(origin)
     if not np.isfinite(point.cost):
-        raise ValueError(f"The likelihood cannot be evaluated at the start. {NO_APPROXIMATION}")
+        raise ValueError(_NO_START)
     if not settings.start and settings.optimizer is None and settings.max_steps >= STEPS:
         point = scout(objective, point)
-    watch = Watch(model, observations, start, objective)
-    summit = Climb(objective, origin, settings, watch).run(point)
-    return _conclude(model, objective, summit, settings.robust)
+    simulated, summit = climb(objective, point)
+    error = error_of(objective, summit.point)
+    if summit.endless or not needs_grid(simulated.model, data, options, error):
+        return simulated
+    settings = settings._replace(max_steps=settings.max_steps - simulated.steps)
+    exact, left = climb_grid(model, data, coordinates, summit.point.u, 0, on_grid)
+    if exact is None or left > error:
+        return simulated
+    return exact._replace(steps=simulated.steps + exact.steps, window=simulated.window)
 
 
 def _conclude(model: Model, objective: Objective, summit: Summit, robust: bool) -> Optimum:
@@ -63,6 +89,8 @@ def _conclude(model: Model, objective: Objective, summit: Summit, robust: bool) 
     average = point.estimate.average if objective.simulate else None
     failed = objective.normals is not None and average is None
     doubt = _NO_DRAWS if failed else weight_doubt(average, objective.options)
+    if objective.normals is None:
+        doubt = roughness_doubt(float(point.estimate.roughness))
     if endless:
         # That reason covers the unbounded parameters, and whatever the weights do out there.
         bounded = np.array(coordinates.names)[coordinates.bounded].tolist()

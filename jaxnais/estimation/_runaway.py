@@ -9,7 +9,7 @@ from ..models import SUPPORTS, Model, Observations, column_slices, families_of
 from ._boundary import Survey
 from ._coordinates import Coordinates
 from ._objective import Objective, Point
-from ._screening import many_zeros, zero_returns
+from ._screening import many_zeros, spikes
 from ._separation import ends, separated
 from ._start import Start
 
@@ -67,7 +67,7 @@ def _suspects(
     # Each diffuse state scales the likelihood by sigma, and each value between the ends divides it.
     sparse = [ends(model, observations, s.series)[2].sum() <= s.diffuse for s in start.signals]
     discrete = [SUPPORTS[families_of(model)[s.series].support].discrete for s in start.signals]
-    zeros = [zero_returns(model, observations, s.series) for s in start.signals]
+    zeros = [spikes(model, observations, s.series) for s in start.signals]
     found = []
     for i, (name, slot) in enumerate(zip(coordinates.names, coordinates.slots, strict=True)):
         if not (coordinates.bounded[i] and slot.declaration.units == "signal"):

@@ -15,8 +15,8 @@ from ..models import (
     family_groups,
     group_data,
     guess_signals,
-    has_leverage,
     regressors_of,
+    supplied,
 )
 from ..runtime import compiled
 
@@ -88,9 +88,9 @@ def read_signals(model: Model, data: Data, observations: Observations) -> list[S
         by_series |= dict(zip(group, proxies, strict=True))
     slopes = dict.fromkeys(regressors_of(model) or (), 0.0)
     return [
-        _describe(proxy, slopes, i, family._location and j == 0)
+        _describe(by_series[i][j], slopes, i, family.signals[j] in family.location_signals)
         for i, family in enumerate(families_of(model))
-        for j, proxy in enumerate(by_series[i][: 1 if has_leverage(family) else None])
+        for j in supplied(family)
     ]
 
 

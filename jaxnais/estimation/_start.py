@@ -73,7 +73,7 @@ def _for_family(
     # A level or a regression says nothing about the noise.
     y = next((s.clues.proxy[:, None] for s in signals if s.series == series and s.location), y)
     y = y[~np.isnan(y).any(1)]
-    suggested = slot.owner._start(y[:, 0] if y.shape[1] == 1 else y)  # type: ignore[attr-defined]
+    suggested = slot.owner.guess_parameters(y[:, 0] if y.shape[1] == 1 else y)  # type: ignore[attr-defined]
     return suggested, spread(y) if slot.declaration.units else 1.0
 
 

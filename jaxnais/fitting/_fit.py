@@ -1,26 +1,33 @@
 """The public `fit`."""
 
 import sys
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
+from jaxtyping import Array, ArrayLike, PyTree
 
 from ..estimation import Estimates, Objective, Optimum, Settings, flags_of, maximise, screen
 from ..importance import Options, check_window, make_options
-from ..inputs import index_doubts, observe
+from ..inputs import Input, observe
 from ..labels import Flag, announce
-from ..models import Model, Observations, as_key, normalise_factors, require_names
+from ..models import Model, Observations, Values, as_key, normalise_factors, require_names
 from ..runtime import one_of, whole_number
 from ._result import Fit
+
+if TYPE_CHECKING:
+    import optax
+    import pandas as pd
+
+Start: TypeAlias = "Mapping[str, float] | pd.Series | Model | Estimates | None"
 
 
 class Plan(NamedTuple):
     """The options of `fit`, checked."""
 
     options: Options
-    words: Any
-    window: Any
+    words: Values
+    window: ArrayLike | None
     settings: Settings
 
 
@@ -35,13 +42,13 @@ class Job(NamedTuple):
 
 def make_plan(
     *,
-    key: Any,
-    window: Any,
-    optimizer: Any,
+    key: int | Array,
+    window: ArrayLike | None,
+    optimizer: "optax.GradientTransformation | None",
     max_steps: int,
     hessian: str,
     robust: bool,
-    **likelihood: Any,
+    **likelihood: PyTree,
 ) -> Plan:
     options = make_options(**likelihood)
     if options.method == "particle":
@@ -57,11 +64,10 @@ def make_plan(
     return Plan(options, np.asarray(as_key(key)), check_window(window, options), settings)
 
 
-def make_job(model: Model, y: Any, start: Any, covariates: dict[str, Any]) -> Job:
+def make_job(model: Model, y: Input, start: Start, covariates: dict[str, Input]) -> Job:
     model, observations = observe(model, y, **covariates)
     model = normalise_factors(model)
-    found = [*index_doubts(observations.index, model), *screen(model, observations)]
-    doubts = tuple(Flag("data", doubt) for doubt in dict.fromkeys(found))
+    doubts = tuple(Flag("data", doubt) for doubt in screen(model, observations))
     return Job(model, observations, read_start(model, start), doubts)
 
 
@@ -77,7 +83,7 @@ def make_fit(job: Job, plan: Plan, optimum: Optimum) -> Fit:
     return Fit(optimum, job.observations, plan.options, plan.words, plan.settings.robust, flags)
 
 
-def read_start(model: Model, start: Any) -> dict[str, float]:
+def read_start(model: Model, start: Start) -> dict[str, float]:
     """Values for free parameters. An earlier fit or model may have others, which are ignored."""
     free = [name for name, value in model.params.items() if value is None]
     start = start.model if isinstance(start, Estimates) else start
@@ -98,22 +104,22 @@ def read_start(model: Model, start: Any) -> dict[str, float]:
 
 def fit(
     model: Model,
-    y: Any,
+    y: Input,
     *,
-    start: Any = None,
+    start: Start = None,
     method: str = "auto",
     draws: int = 200,
-    key: Any = 0,
+    key: int | Array = 0,
     nodes: int = 20,
-    X: Any = None,
-    exposure: Any = None,
-    trials: Any = None,
+    X: Input = None,
+    exposure: Input = None,
+    trials: Input = None,
     antithetics: str | None = None,
     weighted: bool = False,
     reuse_draws: bool = True,
     window: float | None = None,
     engine: str = "auto",
-    optimizer: Any = None,
+    optimizer: "optax.GradientTransformation | None" = None,
     max_steps: int = 1000,
     hessian: str = "differences",
     robust: bool = False,
@@ -121,9 +127,15 @@ def fit(
 ) -> Fit:
     """Estimate a model's unset parameters by maximum likelihood.
 
-    It takes the options of `loglik`, and these.
+    Where the simulated likelihood of a model with one state is in doubt, as on sparse counts, the
+    default method finishes on the exact grid; the result's `method` says so.
 
     Args:
+        model: The model. A parameter left out is estimated, and one that is given is held.
+        y: The observations, with time down the rows. NaN is missing.
+        method, draws, key, nodes, antithetics, weighted, reuse_draws, window, engine: As in
+            `loglik`. "particle" cannot be maximised.
+        X, exposure, trials: Regressors, exposures and numbers of trials, as in `loglik`.
         start: Starting values by name, or an earlier fit or a model. The rest come from the data.
         optimizer: An Optax optimiser to use in place of L-BFGS.
         max_steps: The most steps that the optimiser may take.
@@ -131,6 +143,15 @@ def fit(
             about three digits and compiles a second, larger program.
         robust: Give sandwich standard errors, which hold even if the density is wrong.
         progress: Show progress; by default, on a terminal only.
+
+    Returns:
+        A `Fit`. Each doubt about it is a warning, and is kept in its `flags`.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> fit = jn.fit(jn.Model(jn.Gaussian(), jn.Level()), jn.datasets.nile())
+        >>> fit.params.round().to_dict()
+        {'sigma': 123.0, 'level.sigma': 38.0}
     """
     plan = make_plan(
         method=method,

@@ -1,10 +1,10 @@
 """The likelihood by simulation: random numbers, samplers, averages of weights, and `loglik`."""
 
-from ._loglik import NO_APPROXIMATION, compiled_loglik, evaluate, loglik
+from ._loglik import NO_APPROXIMATION, evaluate, loglik
 from ._normals import Normals
 from ._options import METHODS, Options, check_window, make_options
 from ._pipeline import Estimate, Tuning, estimate, fit_sites, normals_for, problem_for, sampler
-from ._trust import monte_carlo_error, weight_doubt
+from ._trust import monte_carlo_error, roughness_doubt, weight_doubt
 from ._unbiased import effective_size, normals, reweigh, systematic, term_at, twisted_filter
 from ._variance import memory
 from ._windows import BLOCK, choose_window
@@ -19,7 +19,6 @@ __all__ = [
     "Tuning",
     "check_window",
     "choose_window",
-    "compiled_loglik",
     "effective_size",
     "estimate",
     "evaluate",
@@ -32,6 +31,7 @@ __all__ = [
     "normals_for",
     "problem_for",
     "reweigh",
+    "roughness_doubt",
     "sampler",
     "systematic",
     "term_at",

@@ -10,7 +10,7 @@ from ._integral import integral, is_exact
 from ._keys import Seed, as_key, random_key, seed_of, words_of
 from ._layout import Layout, lay_out, reads_shocks, signal_slices, state_signals
 from ._limits import MAX_DRAWS, MAX_NODES, check_size
-from ._model import Model, default_series, has_leverage
+from ._model import Model, default_series
 from ._observations import Observations
 from ._parameters import Parameter, Slot, is_traced, parameter, stack
 from ._presets import stochastic_copula, stochastic_duration, stochastic_volatility, with_ar1s
@@ -76,6 +76,7 @@ from .families import (
     Weibull,
     defines,
     extra,
+    is_discrete,
     lacks,
     supplied,
 )
@@ -161,8 +162,8 @@ __all__ = [
     "family_groups",
     "group_data",
     "guess_signals",
-    "has_leverage",
     "integral",
+    "is_discrete",
     "is_exact",
     "is_traced",
     "is_valid",

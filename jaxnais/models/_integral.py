@@ -32,14 +32,15 @@ def integral(model: Model, data: Data, layout: Layout | None = None) -> Integral
     for group in family_groups(model):
         family, y, observed, covariate = group_data(model, data, group)
         guess = guess_signals(*jax.lax.stop_gradient((family, y, observed, covariate)))
+        offset, loading = (pick(x, signal_slices(model), group) for x in layout[1:3])
         density: Density = FamilyDensity(family)
         # With one state, sharp sites share their sums with nothing that they could round away.
         precise = states > 1 and any(data.precise.series[i] for i in group)
         if offers(family, "gaussian_noise"):
             sd = jax.vmap(lambda f: jnp.asarray(f.gaussian_noise(), float))(family)
-            density, precise = Noise(_resolvable(sd, y, observed, is_exact(model))), True
+            sd = _resolvable(sd, y, offset[..., 0], observed, is_exact(model))
+            density, precise = Noise(sd), True
         prepare = jax.vmap(jax.vmap(lambda d, *rest: d.prepare(*rest)), (None, 0, 0))
-        offset, loading = (pick(x, signal_slices(model), group) for x in layout[1:3])
         prepared = prepare(density, y, covariate)
         terms.append(_term(density, prepared, observed, offset, loading, guess, delay * precise))
     # The last period's disturbance moves nothing that is observed, unless a density reads it.
@@ -48,7 +49,9 @@ def integral(model: Model, data: Data, layout: Layout | None = None) -> Integral
     return Integral(layout.system, tuple(terms))
 
 
-def _resolvable(sd: Float[Array, " series"], y: Array, observed: Array, exact: bool) -> Array:
+def _resolvable(
+    sd: Float[Array, " series"], y: Array, offset: Array, observed: Array, exact: bool
+) -> Array:
     """Noise that is at least well above the rounding error of a signal, since a site needs some.
 
     Where sites are iterated, their changes must be resolved as well, and that takes more.
@@ -56,7 +59,8 @@ def _resolvable(sd: Float[Array, " series"], y: Array, observed: Array, exact: b
     both = observed[1:] & observed[:-1]
     gaps = jnp.where(both | ~both.any(0, keepdims=True), jnp.diff(y, axis=0) ** 2, 0.0)
     change = gaps.sum(0) / jnp.maximum(both.sum(0), 1)
-    floor = (1e-16 if exact else 1e-10) * change + 1e-23 * (y**2).max(0)
+    size = jnp.where(observed, jnp.maximum(y**2, offset**2), 0.0).max(0)
+    floor = (1e-16 if exact else 1e-10) * change + 1e-23 * size
     floor = jax.lax.stop_gradient(jnp.where(floor > 0, floor, 1e-100))
     return jnp.sqrt(jnp.maximum(sd**2, floor))
 

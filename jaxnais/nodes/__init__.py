@@ -1,8 +1,8 @@
 """A deterministic filter on evenly spaced nodes: exact for one state, and close for more."""
 
 from ._chain import Period, obstacle
-from ._ladder import RUNGS, SCORE_TOLERANCE, Rung, rungs_for
-from ._loglik import grid_doubt, grid_loglik, on_rung, rung_of
+from ._ladder import RUNGS, SCORE_TOLERANCE, Rung, rungs_for, settle_loglik
+from ._loglik import grid_doubt, grid_loglik, on_rung, require_grid, rung_of, why_no_grid
 from ._step import Belief
 from ._sweep import Course, chunks, joined, take
 
@@ -19,7 +19,10 @@ __all__ = [
     "joined",
     "obstacle",
     "on_rung",
+    "require_grid",
     "rung_of",
     "rungs_for",
+    "settle_loglik",
     "take",
+    "why_no_grid",
 ]

@@ -159,6 +159,9 @@ def _at_solution_jvp(parallel: bool, primals: tuple, tangents: tuple) -> tuple:
     )
     still = jax.tree.map(_zero_tangent, integral)
     push, _ = linear(tangents[1], jax.tree.map(jnp.zeros_like, sites))
+    # A part that is constant, as for a quadratic density, could not be transposed with the rest.
+    tie = 0 * sum(x.ravel()[0] for x in jax.tree.leaves(push))
+    push = jax.tree.map(lambda x: x + tie, push)
 
     def resistance(change: AllSites) -> AllSites:
         return jax.tree.map(lax.neg, linear(still, _restore(current.marginals, change))[0])

@@ -15,10 +15,7 @@ def faults(kind, count, **options):
 
 
 @pytest.mark.parametrize("kind", state_space.TRIALS)
-def test_gaussian_models_equal_statsmodels(kind, request):
-    if kind == "level_and_regression":
-        reason = "without noise, a huge offset that a level absorbs loses digits"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_gaussian_models_equal_statsmodels(kind):
     assert faults(kind, 5) == {}
 
 

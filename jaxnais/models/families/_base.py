@@ -232,6 +232,17 @@ class Family(Parameterised):
         """
         return None
 
+    def unbounded_at(self, y: Observed) -> Bool[np.ndarray, " observed"]:
+        """Mark observations whose density can grow without end, so that a fit can say so.
+
+        Args:
+            y: The observations that are not missing, in NumPy. Parameters may be unset.
+
+        Returns:
+            A flag for each, such as the returns that are exactly 0.
+        """
+        return np.zeros(len(y), bool)
+
     def natural_value(self, theta: Array) -> Scalar:
         """The signal on the scale that `natural_name` names.
 
@@ -242,19 +253,6 @@ class Family(Parameterised):
             A number, such as a copula's correlation.
         """
         return theta
-
-    def _defines(self, method: str) -> bool:
-        return getattr(type(self), method) is not getattr(Family, method)
-
-    def _extra(self, covariate: ArrayLike) -> tuple[ArrayLike, ...]:
-        return extra(self, covariate)
-
-    def _start(self, y: Observed) -> dict[str, float]:
-        return self.guess_parameters(y)
-
-    @property
-    def _location(self) -> bool:
-        return bool(self.location_signals)
 
 
 _SIZES = 4.0 ** np.arange(-4, 16)

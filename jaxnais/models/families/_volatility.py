@@ -4,11 +4,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
-from jaxtyping import Array, ArrayLike, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, PyTree
 
 from .._parameters import Parameter, parameter
 from .._special import LOG_2PI, capped, safe_exp, unit_t_cdf, unit_t_draw, unit_t_log_peak
 from ._base import ExponentialForm, Family, Observed, Scalar, observed_mean
+
+_LONG_RUN = 10
+_LARGE_SHARE = 0.15
 
 
 def log_variance_guess(y: Array, observed: Array) -> Array:
@@ -26,6 +29,28 @@ class Returns(Family):
 
     def guess_parameters(self, y: Observed) -> dict[str, float]:
         return {"mean": float(np.mean(y))}
+
+    def unbounded_at(self, y: Observed) -> Bool[np.ndarray, " observed"]:
+        mean = vars(self)["mean"]
+        return (y == 0) & (mean is None or not float(mean))
+
+    def data_doubt(self, y: Observed) -> str | None:
+        centred = y - y.mean()
+        if len(y) > 10 and (y > 0).all() and centred[1:] @ centred[:-1] > 0.8 * (centred @ centred):
+            return (
+                "looks like prices, not returns: it is positive and moves slowly. Pass "
+                "100 * numpy.log(prices).diff() instead."
+            )
+        zero = y == 0
+        edges = np.flatnonzero(np.diff(np.r_[False, zero, False]))
+        run = (edges[1::2] - edges[::2]).max(initial=0)
+        if run >= _LONG_RUN or zero.mean() >= _LARGE_SHARE:
+            return (
+                f"has {zero.sum()} exact zeros, up to {run} in a row. They make the likelihood "
+                "unbounded as the variance there shrinks, so the estimates are at best a local "
+                "maximum. If the market was closed, set them to NaN."
+            )
+        return None
 
 
 class GaussianVolatility(Returns):

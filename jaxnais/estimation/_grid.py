@@ -1,0 +1,59 @@
+"""Searching on the node filter: on request, or where the simulated likelihood is in doubt."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..importance import Options, monte_carlo_error
+from ..models import Data, Model, families_of, is_discrete, is_exact
+from ..nodes import grid_doubt, settle_loglik, why_no_grid
+from ._coordinates import Coordinates, Vector, fill, flatten
+from ._objective import Objective, Point
+from ._verdict import Optimum
+
+# The error that is let pass, for whole numbers and for other data, and the length up to which it
+# holds. On a longer series the same error is spread thinner, and the grid costs more.
+_DISCRETE, _CONTINUOUS, _LENGTH = 0.005, 0.02, 500
+
+
+def error_of(objective: Objective, point: Point) -> float:
+    """The likely error of a log-likelihood by `method="auto"`, with or without draws."""
+    if objective.normals is None:
+        return float(point.estimate.roughness)
+    average = point.estimate.average if objective.simulate else None
+    return np.inf if average is None else monte_carlo_error(average)
+
+
+def needs_grid(model: Model, data: Data, options: Options, error: float) -> bool:
+    """Whether a default fit is in doubt, and nodes can settle it."""
+    least = _DISCRETE if any(map(is_discrete, families_of(model))) else _CONTINUOUS
+    if options.method != "auto" or is_exact(model):
+        return False
+    return error > least * max(1, int(data.length) / _LENGTH) and not why_no_grid(model, data)
+
+
+def climb_grid(
+    model: Model,
+    data: Data,
+    coordinates: Coordinates,
+    u: Vector,
+    fewest: int,
+    search: Callable[[Options, Vector], Optimum | None],
+) -> tuple[Optimum | None, float]:
+    """Search on one rung, and again on a finer one if the check fails where that search ends.
+
+    Returns the optimum, or None if the likelihood could not be evaluated, and its error.
+    """
+    settled = settle_loglik(fill(model, coordinates.values(u)), data, fewest)
+    while True:
+        nodes = settled.rung.nodes
+        found = search(Options("grid", 0, nodes, "none"), u)
+        if found is None:
+            return None, np.inf
+        settled = settle_loglik(found.model, data, nodes)
+        if settled.rung.nodes == nodes:
+            break
+        u = coordinates.unconstrain(flatten(found.model))
+    error = 0.0 if settled.sound else settled.error
+    found = found._replace(loglik_mc_err=error, weight_doubt=grid_doubt(settled), on_grid=True)
+    return found, settled.error
