@@ -7,8 +7,8 @@ import numpy as np
 
 from ..estimation import Estimates
 from ..fitting import Job, make_job
-from ..inputs import Input, as_table, columns_of, is_users, join_columns, labels_of, take_rows
-from ..models import Custom, Model, Observations, leaves_of
+from ..inputs import Input, as_table, columns_of, join_columns, labels_of, take_rows
+from ..models import Custom, Model, Observations, is_users, leaves_of
 from ._jobs import describe
 from ._results import Fits
 

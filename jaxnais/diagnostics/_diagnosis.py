@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Float
@@ -12,6 +12,11 @@ from numpy.typing import ArrayLike
 from ..runtime import draw
 from . import _verdict
 from ._tail_tests import TailTests, checked, describe, tail_tests
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,11 +42,22 @@ class Diagnosis:
 
     @property
     def reliable(self) -> bool:
-        """Whether the grade is good or fair."""
+        """Whether the weights can be used.
+
+        Returns:
+            True if the grade is good or fair.
+        """
         return self.grade != "poor"
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the largest weights, a histogram of the rest, the running variance and the shape."""
+    def plot(self, ax: "Sequence[Axes] | np.ndarray | None" = None) -> np.ndarray:
+        """Draw the largest weights, a histogram of the rest, the running variance and the shape.
+
+        Args:
+            ax: Four matplotlib axes to draw on; by default a new figure.
+
+        Returns:
+            The four axes.
+        """
         return draw(self, ax=ax)
 
     def __repr__(self) -> str:

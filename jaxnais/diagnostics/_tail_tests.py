@@ -35,7 +35,12 @@ _LABELS = {"wald": "Wald test", "score": "Score test", "lr": "LR test", "hill": 
 
 
 class Statistic(NamedTuple):
-    """A test's outcome. A small p-value is evidence that the weights have no variance."""
+    """A test's outcome. A small p-value is evidence that the weights have no variance.
+
+    Attributes:
+        statistic: The test statistic.
+        pvalue: The chance of a larger one if the variance only just exists.
+    """
 
     statistic: float
     pvalue: float
@@ -74,6 +79,9 @@ class TailTests:
 
         The 50 fractions run from 1% to 50%. A row is NaN when its tail has under 10 weights, and
         the bands are NaN when ξ ≤ -½, where the estimate is not asymptotically normal.
+
+        Returns:
+            A frame with those three columns, and a row for each fraction.
         """
         import pandas as pd
 
@@ -91,7 +99,11 @@ class TailTests:
         return pd.DataFrame(rows, pd.Index(fractions, name="fraction"), ["xi", "lower", "upper"])
 
     def to_frame(self) -> pd.DataFrame:
-        """The four tests' statistics and p-values, a row a test."""
+        """The four tests as a table.
+
+        Returns:
+            A frame with a row for each test, and the columns "statistic" and "pvalue".
+        """
         import pandas as pd
 
         rows = [getattr(self, name) for name in _LABELS]
@@ -126,6 +138,17 @@ def tail_tests(
             The tests need many, say 100,000, and antithetic pairs are not independent.
         fraction: The share of the weights that counts as the tail.
         hill_k: The number of weights in Monahan's Hill test. The default is 4 N^(1/3) of N.
+
+    Returns:
+        The tail's shape `xi`, the tests `wald`, `score`, `lr` and `hill`, `ess` and `pareto_k`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import jaxnais as jn
+        >>> log_weights = 0.8 * np.random.default_rng(0).exponential(size=20_000)
+        >>> tests = jn.tail_tests(log_weights)  # A Pareto tail of shape 0.8 has no variance.
+        >>> round(tests.xi, 1), tests.wald.pvalue < 0.001
+        (0.8, True)
     """
     values = checked(log_weights, "log_weights")
     draws = values.size

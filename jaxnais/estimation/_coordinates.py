@@ -52,7 +52,10 @@ class Coordinates:
         self.names = [self.all_names[i] for i in self.free]
         owners = [slot for slot in slots for _ in slot.names]
         self.slots: list[Slot] = [owners[i] for i in self.free]
-        constraints = [slot.declaration.constraint for slot in self.slots]
+        edges = np.cumsum([len(slot.names) for slot in slots], dtype=int)
+        parts = zip(slots, np.split(self.held, edges), strict=False)
+        left = {slot.names: slot.declaration.constraint.given(held) for slot, held in parts}
+        constraints = [left[slot.names] for slot in self.slots]
         self.bounded = np.array(
             [not isinstance(c, Interval) or c.bounded for c in constraints], bool
         )

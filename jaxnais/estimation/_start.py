@@ -12,15 +12,18 @@ from ..models import (
     Component,
     Data,
     Factor,
+    Family,
     LinearTerms,
     Model,
     Observations,
     Regression,
     Slot,
     column_slices,
+    declared_start,
     linear_terms,
     regressors_of,
     slots_of,
+    suggested_start,
 )
 from ._coordinates import fill, flatten
 from ._signals import Signal, read_signals, regress, spread
@@ -35,13 +38,6 @@ class Start(NamedTuple):
     basis: Float[np.ndarray, "parameter parameter"]
     signals: list[Signal]
     terms: LinearTerms | None
-
-
-def _declared(slot: Slot, size: Float[np.ndarray, " element"]) -> Float[np.ndarray, " element"]:
-    start, constraint = slot.declaration.start, slot.declaration.constraint
-    usual = constraint.constrain(np.zeros(len(slot.names)))
-    wanted = (usual if start is None else np.full(len(slot.names), start)) * size
-    return np.where(constraint.holds(wanted), wanted, usual)
 
 
 def _shared_out(clues: Clues, rank: int, count: int) -> Clues:
@@ -73,7 +69,8 @@ def _for_family(
     # A level or a regression says nothing about the noise.
     y = next((s.clues.proxy[:, None] for s in signals if s.series == series and s.location), y)
     y = y[~np.isnan(y).any(1)]
-    suggested = slot.owner.guess_parameters(y[:, 0] if y.shape[1] == 1 else y)  # type: ignore[attr-defined]
+    assert isinstance(slot.owner, Family)
+    suggested = slot.owner.guess_parameters(y[:, 0] if y.shape[1] == 1 else y)
     return suggested, spread(y) if slot.declaration.units else 1.0
 
 
@@ -103,8 +100,8 @@ def _suggest(
             if isinstance(owner, Regression) and observations.X is not None:
                 columns = [(regressors_of(model) or ()).index(c) for c in owner.columns or ()]
                 sizes /= [spread(observations.X[:, c]) for c in columns]
-            suggested = owner._start(clues)
-        value = suggested.get(slot.field, _declared(slot, sizes))
+            suggested = suggested_start(owner, clues)
+        value = suggested.get(slot.field, declared_start(slot, sizes))
         values.append(np.broadcast_to(value, len(slot.names)))
         scales.append(sizes)
     return np.where(np.isnan(held), np.concatenate(values), held), np.concatenate(scales)

@@ -20,6 +20,7 @@ from ..models import (
     is_traced,
     is_valid,
     lay_out,
+    needs_several_signals,
     padded_length,
     random_key,
     require_set,
@@ -31,7 +32,13 @@ from ..runtime import compiled, require_x64
 
 
 class Simulation(NamedTuple):
-    """Simulated data. `y` and `signal` have a second axis only if there are several of them."""
+    """Simulated data, with time down the rows.
+
+    Attributes:
+        y: The observations, with a second axis only if there are several columns.
+        signal: Their signal, likewise.
+        state: The state, with a column for each of its elements.
+    """
 
     y: Float[Array, "time *column"]
     signal: Float[Array, "time *signal"]
@@ -86,7 +93,7 @@ def simulate(
     if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 1:
         raise ValueError(f"n must be a whole number, 1 or more, not {n!r}.")
     check_size(n, 0)
-    if len(signals_of(model)) == 1 and any(part._wide for part in model.state.parts):
+    if len(signals_of(model)) == 1 and needs_several_signals(model):
         raise ValueError("The state is for several series: say how many with Model(..., series=).")
     given = match_inputs({"X": X, "exposure": exposure, "trials": trials}, None)
     model, design, names = regressors(model, given["X"], n)

@@ -4,7 +4,7 @@ from ._ahead import as_rows, match_ahead
 from ._calendar import index_doubts
 from ._categories import source_columns
 from ._following import following
-from ._known import covariates, is_users, regressors
+from ._known import covariates, regressors
 from ._matching import Input, join_columns, labels_of, match_inputs, match_rows, take_rows
 from ._observe import check_known, check_periods, observe
 from ._tables import as_table, columns_of
@@ -21,7 +21,6 @@ __all__ = [
     "following",
     "index_doubts",
     "is_default",
-    "is_users",
     "join_columns",
     "labels_of",
     "match_ahead",

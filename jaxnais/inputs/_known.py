@@ -7,13 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..models import (
-    Component,
     Model,
     Regression,
     Values,
     default_columns,
     families_of,
+    has_regression,
     is_traced,
+    is_users,
     leaves_of,
     regressors_of,
 )
@@ -28,7 +29,7 @@ def regressors(
     """The model with its dummies chosen, X as numbers in the model's order, and their names."""
     leaves, known = leaves_of(model), regressors_of(model)
     if X is None:
-        if model._has_regression or known:
+        if has_regression(model) or known:
             raise ValueError("The model has regressors, so pass X=, with a row for each period.")
         return model, None, None
     if not any(isinstance(leaf, Regression) or is_users(leaf) for leaf in leaves):
@@ -72,7 +73,7 @@ def _with_dummies(model: Model, X: Input) -> tuple[Input, Groups]:
     known = regressors_of(model)
     columns = named_columns(X, known)
     # A user's component reads X by position, so it gets the columns that were given.
-    if columns is None or not (model._has_regression or known):
+    if columns is None or not (has_regression(model) or known):
         return X, {}
     if known:
         used = {*known, *source_columns(known)}
@@ -86,13 +87,6 @@ def _with_dummies(model: Model, X: Input) -> tuple[Input, Groups]:
 
 def _is_numeric(frame: Input) -> bool:
     return all(getattr(dtype, "kind", "O") in "biuf" for dtype in getattr(frame, "dtypes", ()))
-
-
-def is_users(component: Component) -> bool:
-    """Whether a component is of a class that a user wrote."""
-    return type(component)._block is Component._block and not type(component).__module__.startswith(
-        "jaxnais."
-    )
 
 
 def covariates(model: Model, exposure: Input, trials: Input, length: int) -> Values:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..models import (
     SUPPORTS,
-    Custom,
     Model,
     Observations,
     Values,
@@ -18,7 +17,10 @@ from ..models import (
     families_of,
     is_traced,
     leaves_of,
+    needs_several_signals,
+    periods_of,
     signals_of,
+    title_of,
 )
 from ..runtime import require_x64
 from ._known import covariates, regressors
@@ -71,10 +73,10 @@ def observe(
 def check_periods(model: Model, length: int) -> None:
     """Raise if time-varying matrices cover fewer periods than this."""
     for leaf in leaves_of(model):
-        periods = leaf.system._periods if isinstance(leaf, Custom) else None
+        periods = periods_of(leaf)
         if periods is not None and periods < length:
             raise ValueError(
-                f"The time-varying matrices of {leaf._title} cover {periods} periods, but "
+                f"The time-varying matrices of {title_of(leaf)} cover {periods} periods, but "
                 f"{length} are needed, forecasts included."
             )
 
@@ -82,8 +84,8 @@ def check_periods(model: Model, length: int) -> None:
 def _match_series(model: Model, table: Table) -> tuple[tuple[str, ...], Table]:
     width, names = table.values.shape[1], table.columns
     needed = sum(family.columns for family in families_of(model))
-    open_ended = not model.series and signals_of(model) == model.family.signals[:1]
-    if open_ended and needed == 1 and any(part._wide for part in model.state.parts):
+    open_ended = not model.series and signals_of(model) == families_of(model)[0].signals[:1]
+    if open_ended and needed == 1 and needs_several_signals(model):
         if width == 1:
             raise ValueError("The state is for several series, but y has one column.")
         return names or default_series(width), table

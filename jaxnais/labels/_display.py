@@ -1,7 +1,7 @@
 """Results over time as text, HTML and LaTeX."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from ..runtime import draw
@@ -42,7 +42,7 @@ class Tabular:
         """The result as a table."""
         raise NotImplementedError
 
-    def plot(self, ax: "Panels | None" = None, **options: object) -> "Panels":
+    def plot(self, ax: "Panels | Sequence[Axes] | None" = None, **options: object) -> "Panels":
         """Draw the result.
 
         Args:

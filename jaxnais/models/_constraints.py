@@ -5,17 +5,19 @@ They take NumPy or JAX arrays alike, so the host can use them without compiling 
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import Any, ClassVar, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Bool, Float
 
-Values = Any  # A NumPy or JAX array.
+# A NumPy or JAX array. As a union, it would not be accepted where a caller knows which it is.
+Values: TypeAlias = Any
 
 
-def namespace(x: Any) -> Any:
+def namespace(x: object) -> ModuleType:
     """`jax.numpy` for a JAX array, and `numpy` otherwise."""
     return jnp if isinstance(x, jax.Array) else np
 
@@ -24,6 +26,8 @@ class Constraint:
     """A range of values. A `joint` one ties the elements of a vector together."""
 
     joint: ClassVar[bool] = False
+    # True for a joint one that allows some elements to be held while the others are free.
+    divisible: ClassVar[bool] = False
 
     def constrain(self, free: Float[ArrayLike, "*shape"]) -> Values:
         raise NotImplementedError
@@ -37,6 +41,14 @@ class Constraint:
     def marginal(self, element: int, size: int) -> "Interval":
         """The range of one element, whatever the others are."""
         raise NotImplementedError
+
+    def given(self, held: Float[np.ndarray, " element"]) -> "Constraint":
+        """The map onto the elements that are NaN in `held`, when the others are fixed."""
+        return self
+
+    def completed(self, held: Float[np.ndarray, " element"]) -> Float[np.ndarray, " element"]:
+        """`held` with a neutral value for each NaN, in range if any values are."""
+        return np.where(np.isnan(held), self.constrain(np.zeros(len(held))), held)
 
 
 @dataclass(frozen=True)
@@ -120,43 +132,3 @@ class Stationary(Constraint):
 
     def __str__(self) -> str:
         return "stationary" if self.sign > 0 else "invertible"
-
-
-def correlation_matrix(below: Float[ArrayLike, " pairs"]) -> Values:
-    """The correlation matrix whose elements below the diagonal, row by row, are `below`."""
-    lower = _triangle(below)
-    return lower + lower.T + np.eye(len(lower))
-
-
-def _triangle(below: Values) -> Values:
-    size = (1 + math.isqrt(1 + 8 * len(below))) // 2
-    index = np.zeros((size, size), int)
-    index[np.tril_indices(size, -1)] = 1 + np.arange(len(below))
-    xp = namespace(below)
-    return xp.concatenate([xp.zeros(1), below])[index]
-
-
-@dataclass(frozen=True)
-class Correlation(Constraint):
-    """The elements below the diagonal of a positive definite correlation matrix."""
-
-    joint: ClassVar[bool] = True
-
-    def constrain(self, free: Values) -> Values:
-        root = _triangle(free)
-        root = root + np.eye(len(root))
-        root = root / namespace(free).sqrt((root**2).sum(1, keepdims=True))
-        return (root @ root.T)[np.tril_indices(len(root), -1)]
-
-    def unconstrain(self, value: Values) -> Values:
-        root = namespace(value).linalg.cholesky(correlation_matrix(value))
-        return (root / root.diagonal()[:, None])[np.tril_indices(len(root), -1)]
-
-    def holds(self, value: Values) -> Values:
-        return namespace(value).linalg.eigvalsh(correlation_matrix(value))[0] > 0
-
-    def marginal(self, element: int, size: int) -> Interval:
-        return Interval(-1.0, 1.0)
-
-    def __str__(self) -> str:
-        return "a positive definite correlation matrix"

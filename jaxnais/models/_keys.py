@@ -1,7 +1,5 @@
 """Random keys, as the two words that compiled code and saved fits hold."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +8,7 @@ from jaxtyping import Array
 from ._parameters import is_traced
 
 
-def as_key(key: Any) -> Array:
+def as_key(key: object) -> Array:
     """The two words of a random key. An integer n gives those of `jax.random.key(n)`."""
     if isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.key_data(key)
@@ -35,7 +33,7 @@ def random_key(words: Array) -> Array:
 Seed = tuple[int, ...]
 
 
-def seed_of(key: Any) -> Seed:
+def seed_of(key: object) -> Seed:
     return tuple(int(word) for word in np.asarray(as_key(key)))
 
 

@@ -1,18 +1,19 @@
 """A family and a state, and the parameters that they hold."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from ._parameters import Parameter, Parameterised, Slot, Visit, as_parameter, check, is_traced
+from ._reprs import as_call, one_or_each, parameter_rows
 from ._structure import arrange, by_persistence, check_structure
 from ._suggestions import suggestion
-from .components import Component, PerSeries, Regression, Sum, as_sum
+from .components import Component, PerSeries, Sum, as_sum
 from .families import Family, supplied
 
 
@@ -23,11 +24,25 @@ def default_series(count: int) -> tuple[str, ...]:
 class Model(Parameterised):
     """Observations from `family`, whose signal is the sum of the components in `state`.
 
-    A parameter left out is estimated by `fit`; one that is given is held. For several series, pass
-    a list of families, or one family and `series=` (their number or names). With several signals,
-    `state` may be a list with an entry for each; a plain component is copied for each.
+    A parameter left out is estimated by `fit`; one that is given is held. A model holds no data,
+    and never changes.
+
+    Args:
+        family: The density of an observation given its signal, or a list with one for each series.
+        state: A component or a sum of them. With several signals, a plain component is copied for
+            each, or this may be a list with an entry for each.
+        series: The number or the names of several series. By default the data name them.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> jn.Model(jn.Poisson(), jn.Constant() + jn.AR1(phi=0.9))
+        Model(Poisson(), Constant() + AR1(phi=0.9))
+          constant   free
+          ar1.phi    held at 0.9
+          ar1.sigma  free
     """
 
+    # A `Family`, or a tuple of them if there are several series.
     family: Any
     state: Sum
     series: tuple[str, ...] = eqx.field(static=True)
@@ -41,7 +56,7 @@ class Model(Parameterised):
         series: int | Sequence[str] | None = None,
     ) -> None:
         listed = isinstance(family, Sequence) and not isinstance(family, str)
-        families = tuple(family) if listed else (family,)  # type: ignore[arg-type]
+        families: tuple[Family, ...] = tuple(family) if listed else (family,)  # type: ignore[arg-type, assignment]
         for member in families or (None,):
             if not isinstance(member, Family):
                 hint = suggestion(member, Family)
@@ -71,17 +86,39 @@ class Model(Parameterised):
         for slot in self._slots():
             check(slot)
 
+    def __repr__(self) -> str:
+        count = len(self.series)
+        series = count if self.series == default_series(count) or count > 12 else self.series
+        call = as_call(self, one_or_each(self._families), repr(self.state), series=series or None)
+        return "\n".join([call, *parameter_rows(self.params)])
+
     @property
     def params(self) -> dict[str, Array | None]:
-        """Every parameter by name; None if it is unset."""
+        """Every parameter, held or free.
+
+        Returns:
+            A dictionary from each name to its value, or to None if it is unset.
+        """
         return {
             name: value
             for slot in self._slots()
             for name, value in zip(slot.names, _elements(slot), strict=True)
         }
 
-    def with_params(self, values: Mapping[str, Any]) -> Self:
-        """A copy with these parameters set, or unset where the value is None."""
+    def with_params(self, values: Mapping[str, ArrayLike | None]) -> Self:
+        """Set parameters by name. This works under JAX transformations too.
+
+        Args:
+            values: A mapping or a Series, such as a fit's `params`. None unsets a parameter.
+
+        Returns:
+            A copy of the model.
+
+        Examples:
+            >>> import jaxnais as jn
+            >>> jn.Model(jn.Gaussian(), jn.Level()).with_params({"level.sigma": 2.0}).state
+            Level(sigma=2)
+        """
         given = dict(values.items())
         self._require_names(given)
 
@@ -100,10 +137,17 @@ class Model(Parameterised):
         return self._map(assign)
 
     def unset(self, *names: str) -> Self:
-        """A copy with the named parameters cleared, or with all of them."""
+        """Clear parameters, so that `fit` estimates them.
+
+        Args:
+            *names: The parameters; by default all of them.
+
+        Returns:
+            A copy of the model.
+        """
         return self.with_params(dict.fromkeys(names)) if names else self._map(lambda slot: None)
 
-    def _require_names(self, names: Any) -> None:
+    def _require_names(self, names: Iterable[str]) -> None:
         known = [name for slot in self._slots() for name in slot.names]
         for name in names:
             if name not in known:
@@ -143,10 +187,6 @@ class Model(Parameterised):
         pairs = zip(self.series, own, strict=True)
         return tuple(f"{s}.{name}" if len(names) > 1 else s for s, names in pairs for name in names)
 
-    @property
-    def _has_regression(self) -> bool:
-        return any(isinstance(leaf, Regression) for leaf in self.state._leaves())
-
     def _map(self, visit: Visit, prefix: str = "") -> Self:
         if not self.series:
             family = self.family._map(visit)
@@ -172,7 +212,7 @@ def has_leverage(family: Family) -> bool:
     return bool(family.shock_signals)
 
 
-def _elements(slot: Slot) -> list[Any]:
+def _elements(slot: Slot) -> list[Parameter]:
     if slot.value is None:
         return [None] * len(slot.names)
     if not slot.shape:

@@ -3,19 +3,23 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import ArrayLike, Float
 
 from ..runtime import PARAMETER, Module, require_x64, settled
 from ._constraints import Constraint, Interval
+from ._reprs import arguments_of, as_call, shown
 
-# A float array, or None while unset. NaN marks a single unset element of a vector.
+# A float array, or None while unset. NaN marks a single unset element of a vector. A narrower type
+# would refuse either `AR1(phi=0.9)` or `self.phi * x`, since a field has one type for both.
 Parameter: TypeAlias = Any
 Units: TypeAlias = Literal["y", "signal"] | None
+_Module = TypeVar("_Module", bound=eqx.Module)
 
 
 class Declaration(NamedTuple):
@@ -41,11 +45,11 @@ class Slot(NamedTuple):
 Visit: TypeAlias = Callable[[Slot], Parameter]
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def as_parameter(value: Any) -> Parameter:
+def as_parameter(value: object) -> Parameter:
     if value is None:
         return None
     require_x64()
@@ -59,26 +63,28 @@ def as_parameter(value: Any) -> Parameter:
         return jax.device_put(numbers)
 
 
-def as_vector(value: Any) -> Parameter:
+def as_vector(value: object) -> Parameter:
     if isinstance(value, list | tuple):
         value = [np.nan if element is None else element for element in value]
-    elif value is not None and np.ndim(value) == 0:
+    elif value is not None and np.ndim(cast(ArrayLike, value)) == 0:
         value = [value]
     return as_parameter(value)
 
 
-def alike(a: Any, b: Any) -> bool:
+def alike(a: object, b: object) -> bool:
     """Whether two modules differ in the values of their arrays only."""
     (left, first), (right, second) = map(jax.tree.flatten, settled((a, b)))
     return first == second and list(map(np.shape, left)) == list(map(np.shape, right))  # type: ignore[operator]
 
 
-def stack(modules: Sequence[Any]) -> Any:
+def stack(modules: Sequence[_Module]) -> _Module:
     """Like modules as one, with a leading axis on each array, for `vmap`."""
     return jax.tree.map(lambda *leaves: jnp.stack(leaves), *settled(modules))
 
 
-def declare(declaration: Declaration, converter: Callable[[Any], Any] = as_parameter) -> Any:
+def declare(
+    declaration: Declaration, converter: Callable[..., Parameter] = as_parameter
+) -> Parameter:
     return eqx.field(default=None, converter=converter, metadata={PARAMETER: declaration})
 
 
@@ -89,19 +95,36 @@ def parameter(
     closed: bool = False,
     start: float | None = None,
     units: Units = None,
-) -> Any:
-    """Declare a field of a family or component as a parameter in (`lower`, `upper`).
+) -> Parameter:
+    """Declare a field of a family or component as a parameter.
 
-    With `closed`, it may be held at `lower`, as a standard deviation may be at 0. `start` is where
-    `fit` begins. `units` says that the parameter scales with the data ("y") or with the signal;
-    `start` is then a multiple of that one's standard deviation.
+    Its name, checks, starting value, transform and intervals all follow from this.
+
+    Args:
+        lower: The limit that it stays above.
+        upper: The limit that it stays below.
+        closed: Let it be held at `lower`, as a standard deviation may be at 0.
+        start: Where `fit` begins.
+        units: "y" if it scales with the data, or "signal" if with the signal. `start` is then a
+            multiple of that one's standard deviation.
+
+    Returns:
+        A dataclass field, whose default is None: to be estimated.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> class Laplace(jn.Family):
+        ...     scale: jn.Parameter = jn.parameter(lower=0.0, start=0.5, units="y")
+        >>> Laplace(-1.0)
+        Traceback (most recent call last):
+        ValueError: Laplace.scale must be in (0, inf), but is -1.
     """
     if not lower < upper:
         raise ValueError(f"lower ({lower}) must be below upper ({upper}).")
     return declare(Declaration(Interval(lower, upper, closed), start, units))
 
 
-def standard_deviation(start: float = 0.1) -> Any:
+def standard_deviation(start: float = 0.1) -> Parameter:
     """Declare the standard deviation of a state disturbance."""
     return parameter(lower=0.0, closed=True, start=start, units="signal")
 
@@ -119,7 +142,11 @@ def check(slot: Slot) -> None:
     if unset.all():
         return
     if constraint.joint and unset.any():
-        raise ValueError(f"{label} is constrained as a whole: set all of its elements or none.")
+        if not constraint.divisible:
+            raise ValueError(f"{label} is constrained as a whole: set all of its elements or none.")
+        if np.isinf(value).any() or not constraint.holds(constraint.completed(value)):
+            raise ValueError(f"{label} cannot be {constraint} with {shown(value)} held.")
+        return
     with np.errstate(all="ignore"):
         bad = ~np.asarray(constraint.holds(value)) & ~unset
     if bad.any() and constraint.joint:
@@ -129,12 +156,26 @@ def check(slot: Slot) -> None:
         raise ValueError(f"{slot.names[first]} must be {constraint}, but is {value.flat[first]:g}.")
 
 
+def declared_start(slot: Slot, size: ArrayLike = 1.0) -> Float[np.ndarray, " element"]:
+    """Where a search begins if the data suggest nothing, for a parameter of this typical size."""
+    start, constraint, count = slot.declaration.start, slot.declaration.constraint, len(slot.names)
+    if constraint.divisible and slot.value is not None:
+        return constraint.completed(np.asarray(slot.value))
+    usual = constraint.constrain(np.zeros(count))
+    wanted = (usual if start is None else np.full(count, start)) * size
+    return np.where(constraint.holds(wanted), wanted, usual)
+
+
 class Parameterised(Module):
     """A module whose fields may be declared as parameters."""
 
     def __check_init__(self) -> None:
         for slot in self._own_slots(f"{type(self).__name__}."):
             check(slot)
+
+    def __repr__(self) -> str:
+        first, named = arguments_of(self)
+        return as_call(self, *first, **named)
 
     def _labels(self, field: str, prefix: str) -> tuple[str, ...]:
         """Names for the elements of a vector parameter."""
@@ -172,7 +213,7 @@ class Parameterised(Module):
         self._map(lambda slot: slots.append(slot) or slot.value)  # type: ignore[func-returns-value]
         return slots
 
-    def _replace(self, **changes: Any) -> Self:
+    def _replace(self, **changes: object) -> Self:
         """A copy with some fields changed, unchecked: a gradient has the model's type too."""
         copy = object.__new__(type(self))
         for field in dataclasses.fields(self):

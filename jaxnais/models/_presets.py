@@ -1,7 +1,9 @@
 """Ready-made models."""
 
 import numbers
-from typing import Any
+from collections.abc import Callable
+
+from jaxtyping import ArrayLike
 
 from ._model import Model
 from .components import AR1, Constant, Sum
@@ -34,14 +36,34 @@ def _heavy(errors: str) -> bool:
 
 
 def stochastic_volatility(
-    components: int = 1, errors: str = "normal", leverage: bool = False, mean: Any = None
+    components: int = 1,
+    errors: str = "normal",
+    leverage: bool = False,
+    mean: ArrayLike | None = None,
 ) -> Model:
     """Returns whose log variance is a constant plus AR(1) components.
 
-    `leverage` adds `rho`, the correlation between a return's shock and the shock that next moves
-    the log variance. `mean=None` estimates the mean return.
+    Args:
+        components: The number of AR(1) components.
+        errors: "normal", or "t" for Student t errors with `nu` degrees of freedom.
+        leverage: Add `rho`, the correlation between a return's shock and the shock that next moves
+            the log variance.
+        mean: The mean return, or None to estimate it.
+
+    Returns:
+        A `Model` whose other parameters are all free.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> jn.stochastic_volatility(errors="t", mean=0.0)
+        Model(StudentTVolatility(mean=0), Constant() + AR1())
+          nu         free
+          mean       held at 0
+          constant   free
+          ar1.phi    free
+          ar1.sigma  free
     """
-    families: tuple[Any, Any] = (
+    families: tuple[Callable[..., Family], ...] = (
         (GaussianLeverage, StudentTLeverage)
         if leverage
         else (GaussianVolatility, StudentTVolatility)
@@ -50,12 +72,38 @@ def stochastic_volatility(
 
 
 def stochastic_duration(components: int = 1) -> Model:
-    """Weibull durations whose log scale is a constant plus AR(1) components."""
+    """Weibull durations whose log scale is a constant plus AR(1) components.
+
+    Args:
+        components: The number of AR(1) components.
+
+    Returns:
+        A `Model` whose parameters are all free.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> list(jn.stochastic_duration().params)
+        ['shape', 'constant', 'ar1.phi', 'ar1.sigma']
+    """
     return with_ar1s(Weibull(), components)
 
 
 def stochastic_copula(components: int = 1, errors: str = "t", link: str = "tanh") -> Model:
-    """A t or normal copula whose correlation is `link` of a constant plus AR(1) components."""
+    """A t or normal copula whose correlation is `link` of a constant plus AR(1) components.
+
+    Args:
+        components: The number of AR(1) components.
+        errors: "t" or "normal".
+        link: "tanh", or "logistic" for a correlation that stays above 0.
+
+    Returns:
+        A `Model` for two columns between 0 and 1, such as `copula_values` gives.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> list(jn.stochastic_copula().params)
+        ['nu', 'constant', 'ar1.phi', 'ar1.sigma']
+    """
     return with_ar1s(
         StudentTCopula(link=link) if _heavy(errors) else GaussianCopula(link=link), components
     )

@@ -10,8 +10,8 @@ from .families import SUPPORTS, Family, supplied
 
 def arrange(state: Sum) -> Sum:
     """Give every signal its own copy of the components that serve a single signal."""
-    plain = tuple(part for part in state.parts if not part._wide)
-    wide = tuple(part for part in state.parts if part._wide)
+    plain = tuple(part for part in state.parts if not part.several_signals)
+    wide = tuple(part for part in state.parts if part.several_signals)
     return Sum((PerSeries(Sum(plain)), *wide)) if plain else state
 
 
@@ -49,10 +49,10 @@ def check_structure(families: Sequence[Family], state: Sum) -> None:
             )
         if family.covariate not in (None, "exposure", "trials"):
             raise ValueError(f"{name}.covariate must be None, 'exposure' or 'trials'.")
-    _check_levels(state._leaves() if not any(p._wide for p in state.parts) else [])
+    _check_levels(state._leaves() if not any(p.several_signals for p in state.parts) else [])
     for i in range(max((len(p.parts) for p in state.parts if isinstance(p, PerSeries)), default=0)):
-        own = [p.parts[i % len(p.parts)] for p in state.parts if isinstance(p, PerSeries)]
-        _check_levels([leaf for part in own for leaf in part._leaves()])
+        parts = [p.parts[i % len(p.parts)] for p in state.parts if isinstance(p, PerSeries)]
+        _check_levels([leaf for part in parts for leaf in part._leaves()])
 
 
 def _check_levels(leaves: Sequence[Component]) -> None:

@@ -1,12 +1,13 @@
-"""What other folders may ask of a model. As functions, these stay out of its public members."""
+"""What other folders may ask of a model and its parts. As functions, these stay private."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from jaxtyping import Array, Bool
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool
 
 from ._model import Model
-from ._parameters import Slot, Visit
-from .components import Component
+from ._parameters import Slot, Visit, as_parameter, check, declared_start
+from .components import Clues, Component, Custom, PerSeries, Regression
 from .families import Family
 
 
@@ -58,3 +59,60 @@ def require_set(model: Model) -> None:
 def require_names(model: Model, names: Iterable[str]) -> None:
     """Raise if a name is not a parameter's."""
     model._require_names(names)
+
+
+def has_regression(model: Model) -> bool:
+    return any(isinstance(leaf, Regression) for leaf in leaves_of(model))
+
+
+def needs_several_signals(model: Model) -> bool:
+    """Whether some component feeds several signals at once."""
+    return any(part.several_signals for part in model.state.parts)
+
+
+def is_users(component: Component) -> bool:
+    """Whether a component's matrices come from a class that a user wrote."""
+    kind = type(component)
+    return kind._block is Component._block and not kind.__module__.startswith("jaxnais.")
+
+
+def title_of(component: Component) -> str:
+    """What messages and results call a component."""
+    return component._title
+
+
+def periods_of(component: Component) -> int | None:
+    """How many periods its known time-varying matrices cover, if it has any."""
+    return component.system._periods if isinstance(component, Custom) else None
+
+
+def components_of(each: PerSeries) -> Component | tuple[Component, ...]:
+    """The argument that would build it: one component still to be copied, or one a signal."""
+    return each.parts[0] if each._copy else each.parts
+
+
+def suggested_start(component: Component, clues: Clues) -> dict[str, ArrayLike]:
+    """Starting values, by field, where the data suggest better than the declared ones."""
+    return component._start(clues)
+
+
+def parameters_of(family: Family) -> dict[str, Array]:
+    """A family's parameters, by field."""
+    return {slot.field: slot.value for slot in family._slots()}
+
+
+def with_parameters(family: Family, values: Mapping[str, ArrayLike]) -> Family:
+    """A copy with some of those fields changed, and checked."""
+    if unknown := values.keys() - parameters_of(family).keys():
+        raise ValueError(f"{type(family).__name__} has no parameter named {min(unknown)!r}.")
+    copy = family._map(lambda slot: as_parameter(values.get(slot.field, slot.value)))
+    for slot in copy._slots():
+        check(slot)
+    return copy
+
+
+def at_starts(family: Family) -> Family:
+    """A copy whose unset parameters are at their declared starts."""
+    unset = [slot for slot in family._slots() if slot.value is None]
+    starts = {slot.field: np.reshape(declared_start(slot), slot.shape) for slot in unset}
+    return with_parameters(family, starts)

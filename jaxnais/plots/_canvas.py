@@ -1,17 +1,28 @@
 """Axes, labels and bands, in one style."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ..runtime import require
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+# What a user may pass as `ax` and `columns`, and what a plot returns.
+Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray | None"
+Columns: TypeAlias = str | Sequence[str] | None
+Drawn: TypeAlias = "Axes | np.ndarray"
+
 LINE, DATA, ACCENT = "#1f5fa8", "#8a8a8a", "#c2452d"
 _MAX_PANELS = 16
 
 
-def panels(ax: Any, count: int, *, grid: bool = False) -> np.ndarray:
+def panels(ax: Panels, count: int, *, grid: bool = False) -> np.ndarray:
     """The user's axes, or a new figure: a column that shares its time axis, or a grid."""
     if ax is not None:
         axes = np.ravel(np.asarray(ax, object))
@@ -37,11 +48,11 @@ def panels(ax: Any, count: int, *, grid: bool = False) -> np.ndarray:
     return axes.ravel()[:count]
 
 
-def returned(axes: np.ndarray) -> Any:
+def returned(axes: np.ndarray) -> Drawn:
     return axes[0] if len(axes) == 1 else axes
 
 
-def choose(names: Sequence[str], columns: Any) -> list[int]:
+def choose(names: Sequence[str], columns: Columns) -> list[int]:
     """The positions of the columns that the user asked for."""
     wanted = names if columns is None else [columns] if isinstance(columns, str) else columns
     if unknown := [name for name in wanted if name not in names]:
@@ -49,18 +60,26 @@ def choose(names: Sequence[str], columns: Any) -> list[int]:
     return [list(names).index(name) for name in wanted]
 
 
-def title(ax: Any, text: str) -> None:
+def title(ax: Axes, text: str) -> None:
     """A title that may hold a user's text, and so is never read as mathematics."""
     ax.set_title(text, loc="left", fontsize="medium", parse_math=False, usetex=False)
 
 
-def legend(ax: Any) -> None:
+def legend(ax: Axes) -> None:
     """In the title's line, where it hides nothing."""
-    options = {"frameon": False, "fontsize": "small", "borderaxespad": 0.1, "borderpad": 0.2}
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, columnspacing=1.2, **options)
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=5,
+        columnspacing=1.2,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.1,
+        borderpad=0.2,
+    )
 
 
-def times(ax: Any, index: Any, start: int = 0) -> np.ndarray:
+def times(ax: Axes, index: pd.Index, start: int = 0) -> np.ndarray:
     """Where to draw each period: at its date or number, or else at its position."""
     kind = index.inferred_type
     if kind in ("period", "datetime64", "date"):
@@ -75,7 +94,7 @@ def times(ax: Any, index: Any, start: int = 0) -> np.ndarray:
     return index.to_numpy() if kind in ("integer", "floating") else start + np.arange(len(index))
 
 
-def band(ax: Any, x: np.ndarray, frame: Any, level: float, label: str = "mean") -> None:
+def band(ax: Axes, x: np.ndarray, frame: pd.DataFrame, level: float, label: str = "mean") -> None:
     """A frame's mean between its lower and upper bounds."""
     mean, lower, upper = (frame[name].to_numpy() for name in ("mean", "lower", "upper"))
     interval = f"{100 * level:g}% interval"
@@ -89,7 +108,7 @@ def band(ax: Any, x: np.ndarray, frame: Any, level: float, label: str = "mean") 
     ax.margins(x=0.01)
 
 
-def points(ax: Any, x: np.ndarray, y: np.ndarray, colour: str, label: str = "") -> None:
+def points(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, label: str = "") -> None:
     size, alpha = (3.5, 1.0) if len(x) < 500 else (1.8, 0.5)
     ax.plot(
         x,
@@ -104,10 +123,10 @@ def points(ax: Any, x: np.ndarray, y: np.ndarray, colour: str, label: str = "") 
     )
 
 
-def part(frame: Any, name: str) -> Any:
+def part(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     """The statistics of one name, in a frame that may hold several."""
     return frame[name] if frame.columns.nlevels > 1 else frame
 
 
-def names_of(frame: Any) -> list[str]:
+def names_of(frame: pd.DataFrame) -> list[str]:
     return list(frame.columns.unique(0)) if frame.columns.nlevels > 1 else [""]

@@ -1,21 +1,19 @@
 """Plots that check a fit: its importance weights and its residuals."""
 
-from typing import Any
-
 import numpy as np
 
 from ..diagnostics import Diagnosis
 from ..filtering import Residuals
 from ..runtime import draw, normal_quantile
 from . import _canvas
-from ._canvas import ACCENT, LINE
+from ._canvas import ACCENT, LINE, Columns, Panels
 
 _LARGEST = 100
 _LAGS = 20
 
 
-@draw.register
-def _weights(result: Diagnosis, ax: Any = None) -> Any:
+@draw.register(Diagnosis)
+def _weights(result: Diagnosis, ax: Panels = None) -> np.ndarray:
     """The panels of Koopman, Shephard and Creal's Figure 3, for the weights that were graded."""
     axes, tests = _canvas.panels(ax, 4, grid=True), result.window_tests or result.tests
     logs = result.log_weights if result.window_log_weights is None else result.window_log_weights
@@ -51,15 +49,19 @@ def _weights(result: Diagnosis, ax: Any = None) -> Any:
     return axes
 
 
-@draw.register
-def _residuals(result: Residuals, ax: Any = None, level: float = 0.95, columns: Any = None) -> Any:
+@draw.register(Residuals)
+def _residuals(
+    result: Residuals, ax: Panels = None, level: float = 0.95, columns: Columns = None
+) -> np.ndarray:
     """One column's residuals, their normal quantiles, and two correlograms."""
     from scipy.special import ndtri
 
-    chosen, z = _canvas.choose(result._names, columns), normal_quantile(level)
+    frame = result.to_frame()
+    names = list(frame.columns)
+    chosen, z = _canvas.choose(names, columns), normal_quantile(level)
     if len(chosen) != 1:
-        raise ValueError(f"Choose one of {list(result._names)} with columns=.")
-    values, name = result._values[:, chosen[0]], result._names[chosen[0]]
+        raise ValueError(f"Choose one of {names} with columns=.")
+    values, name = frame.to_numpy()[:, chosen[0]], names[chosen[0]]
     known = values[~np.isnan(values)]
     if len(known) < 4:
         raise ValueError(f"The plot needs 4 residuals, but there are {len(known)}.")
@@ -68,7 +70,7 @@ def _residuals(result: Residuals, ax: Any = None, level: float = 0.95, columns: 
     _canvas.points(axes[0], _canvas.times(axes[0], result.index), values, LINE)
     for bound in (-z, z):
         axes[0].axhline(bound, **guide)
-    _canvas.title(axes[0], "Residuals" + f" of {name}" * (len(result._names) > 1))
+    _canvas.title(axes[0], "Residuals" + f" of {name}" * (len(names) > 1))
 
     normal = ndtri((np.arange(len(known)) + 0.5) / len(known))
     _canvas.points(axes[1], normal, np.sort(known), LINE)

@@ -1,29 +1,35 @@
 """`Fit.plot`: the data with what was smoothed from them, the components, and the residuals."""
 
 import functools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from ..estimation import data_of
 from ..fitting import Fit
-from ..labels import index_of
+from ..labels import Labelled, index_of
 from ..models import families_of
 from ..runtime import draw, one_of
 from ..smoothing import aim, column_names, has_moments
 from . import _canvas
+from ._canvas import Columns, Drawn, Panels
 from ._series import bands
 
 
-@draw.register
-def _plot(fit: Fit, kind: str = "fit", ax: Any = None, **options: Any) -> Any:
+@draw.register(Fit)
+def _plot(fit: Fit, kind: str = "fit", ax: Panels = None, **options: object) -> Drawn:
     one_of("kind", kind, ("fit", "components", "residuals"))
     if kind == "residuals":
         return draw(fit.residuals(), ax=ax, **options)
-    return (_with_data if kind == "fit" else _components)(fit, ax, **options)
+    plot: Callable[..., Drawn] = _with_data if kind == "fit" else _components
+    return plot(fit, ax, **options)
 
 
-def _with_data(fit: Fit, ax: Any, level: float = 0.95, columns: Any = None) -> Any:
+def _table(values: Labelled) -> np.ndarray:
+    return values.to_numpy().reshape(len(values), -1)
+
+
+def _with_data(fit: Fit, ax: Panels, level: float = 0.95, columns: Columns = None) -> Drawn:
     """The mean of y if the signal moves it, and otherwise its volatility."""
     model, observations = fit.model, data_of(fit)
     family, *others = families_of(model)
@@ -37,10 +43,11 @@ def _with_data(fit: Fit, ax: Any, level: float = 0.95, columns: Any = None) -> A
 
     smooth, names = functools.cache(fit.smooth), column_names(model, observations)
     chosen = _canvas.choose(names, columns)
-    axes, (mean, variance, _) = _canvas.panels(ax, len(chosen)), smooth("mean")._moments
+    axes = _canvas.panels(ax, len(chosen))
+    mean, variance = _table(smooth("mean").mean), _table(smooth("mean").var)
     for one, i in zip(axes, chosen, strict=True):
         x, y, shown = _canvas.times(one, index_of(observations)), observations.y[:, i], "mean"
-        if np.nanmax(variance[:, i]) == 0 and np.nanmax(smooth("volatility")._moments[1, :, i]) > 0:
+        if np.nanmax(variance[:, i]) == 0 and np.nanmax(_table(smooth("volatility").var)[:, i]) > 0:
             y, shown = np.abs(y - mean[:, i]), "volatility"
         _canvas.points(one, x, y, _canvas.DATA, "data" if shown == "mean" else "absolute deviation")
         frame = _canvas.part(smooth(shown).to_frame(level), names[i])
@@ -50,7 +57,7 @@ def _with_data(fit: Fit, ax: Any, level: float = 0.95, columns: Any = None) -> A
     return _canvas.returned(axes)
 
 
-def _components(fit: Fit, ax: Any, level: float = 0.95, columns: Any = None) -> Any:
+def _components(fit: Fit, ax: Panels, level: float = 0.95, columns: Columns = None) -> Drawn:
     """The signal, and each component that is not a constant."""
     import pandas as pd
 

@@ -51,9 +51,18 @@ def read_series(
         decimal: "." or ",", for files that leave it open, as 1,234 does.
         dayfirst: Whether 01/02/2024 is 1 February, for files that leave it open.
 
+    Returns:
+        A Series named after the column.
+
     Raises:
         ValueError: The file is invalid or ambiguous. The message is one line, and gives the fix.
         OSError: The file cannot be opened.
+
+    Examples:
+        >>> import io
+        >>> from jaxnais.reading import read_series
+        >>> read_series(io.BytesIO(b"year;price\\n2024;2,5\\n2023;1,5")).tolist()
+        [1.5, 2.5]
     """
     frame = _read(path, True, column, date_column, sheet, encoding, decimal, dayfirst)
     return frame.iloc[:, 0]
@@ -68,7 +77,23 @@ def read_table(
     decimal: str | None = None,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """Read every numeric column but dates and row numbers. The options are `read_series`'s."""
+    """Read every numeric column of a file but dates and row numbers, as `read_series` reads one.
+
+    Args:
+        path: A file, a binary file object, or "-" for standard input.
+        date_column: The dates' name or number from 1; "none" takes the rows as they stand.
+        sheet: A workbook's sheet, by name or number. The default is the only one with data.
+        encoding: The code page of a file that is not Unicode.
+        decimal: "." or ",", for files that leave it open, as 1,234 does.
+        dayfirst: Whether 01/02/2024 is 1 February, for files that leave it open.
+
+    Returns:
+        A frame of floats, oldest first.
+
+    Raises:
+        ValueError: The file is invalid or ambiguous. The message is one line, and gives the fix.
+        OSError: The file cannot be opened.
+    """
     return _read(path, False, None, date_column, sheet, encoding, decimal, dayfirst)
 
 

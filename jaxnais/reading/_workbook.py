@@ -3,11 +3,15 @@
 import io
 import warnings
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..runtime import require
 from ._cells import Cell, Row, clean, listing
 from ._numbers import is_number
+
+if TYPE_CHECKING:
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 
 def read_sheet(data: bytes, sheet: str | int | None) -> list[Row]:
@@ -52,7 +56,7 @@ def _load(data: bytes) -> tuple[dict[str, list[Row]], set[str]]:
     return sheets, {page.title for page in values.worksheets if page.sheet_state != "visible"}
 
 
-def _rows(values: Any, formulas: Any) -> list[Row]:
+def _rows(values: "ReadOnlyWorksheet", formulas: "ReadOnlyWorksheet") -> list[Row]:
     # Some programs record a sheet's size wrongly.
     values.reset_dimensions()
     formulas.reset_dimensions()
@@ -64,7 +68,7 @@ def _rows(values: Any, formulas: Any) -> list[Row]:
     ]
 
 
-def _cell(computed: Any, source: Any) -> Cell:
+def _cell(computed: "ReadOnlyCell", source: "ReadOnlyCell") -> Cell:
     value = computed.value
     if value is None:
         # A formula that no spreadsheet has yet computed is not a missing value.

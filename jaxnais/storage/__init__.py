@@ -3,6 +3,13 @@
 from ._atomic import write_atomically
 from ._findings import decode_optimum, encode_optimum
 from ._fits import load
-from ._models import is_built_in
+from ._models import is_built_in, reloaded
 
-__all__ = ["decode_optimum", "encode_optimum", "is_built_in", "load", "write_atomically"]
+__all__ = [
+    "decode_optimum",
+    "encode_optimum",
+    "is_built_in",
+    "load",
+    "reloaded",
+    "write_atomically",
+]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import json
 from collections.abc import Callable, Mapping
 
 import equinox as eqx
@@ -21,6 +22,7 @@ from ..models import (
     Regression,
     Sum,
     bind,
+    components_of,
     regressors_of,
     require_set,
 )
@@ -49,7 +51,7 @@ def _arguments(module: eqx.Module) -> dict[str, object]:
         return _arguments(module.system) | {"name": module.name}
     if isinstance(module, PerSeries):
         corr = {"corr": module.corr} if isinstance(module, Correlated) else {}
-        return {"components": module.parts[0] if module._copy else module.parts, **corr}
+        return {"components": components_of(module), **corr}
     names = [field.name for field in dataclasses.fields(module) if not field.name.startswith("_")]
     arguments = {name: getattr(module, name) for name in names}
     if isinstance(module, Model):
@@ -153,6 +155,17 @@ def decode_model(node: Node, arrays: Arrays, classes: Mapping[str, Callable]) ->
     model = model.with_params(values)
     require_set(model)
     return model
+
+
+def reloaded(model: Model) -> Model:
+    """A model as it comes back from a file, given its own classes. Raises if it cannot."""
+    arrays, used = Arrays(), dict[str, Callable]()
+    try:
+        _encode_part(Arrays(), used, model.unset())
+        node = json.loads(json.dumps(encode_model(model, arrays), allow_nan=False))
+    except Unsaveable as error:
+        raise ValueError(f"A file cannot hold {error}.") from None
+    return decode_model(node, arrays, used)
 
 
 def _same(first: Model, second: Model) -> bool:

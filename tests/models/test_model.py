@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 
 import jaxnais as jn
 from jaxnais.estimation._coordinates import Coordinates
-from jaxnais.models._constraints import Correlation, Interval, Stationary, correlation_matrix
+from jaxnais.models._constraints import Interval, Stationary
+from jaxnais.models._correlation import Correlation, correlation_matrix
 
 
 def test_names():
@@ -104,6 +105,31 @@ def test_classes_in_place_of_instances_are_explained():
         jn.Model(jn.Poisson, jn.Level())
     with pytest.raises(TypeError, match="Call it"):
         jn.Model(jn.Poisson(), jn.Level)
+
+
+def test_names_in_quotes_are_explained():
+    with pytest.raises(TypeError, match=r"got 'poisson'. Did you mean Poisson\(\)"):
+        jn.Model("poisson", jn.Level())
+    with pytest.raises(TypeError, match=r"Did you mean WhiteNoise\(\)"):
+        jn.Model(jn.Poisson(), "white noise")
+
+
+def test_a_repr_shows_what_is_held_and_what_is_free():
+    model = jn.Model(jn.StudentT(nu=5), jn.Level() + jn.Regression({"a": 1.5, "b": None}))
+    assert repr(model).splitlines() == [
+        "Model(StudentT(nu=5), Level() + Regression({'a': 1.5, 'b': None}))",
+        "  sigma         free",
+        "  nu            held at 5",
+        "  level.sigma   free",
+        "  regression.a  held at 1.5",
+        "  regression.b  free",
+    ]
+    panel = repr(jn.Model(jn.Poisson(), jn.AR1(), series=100)).splitlines()
+    assert panel[0] == "Model(Poisson(), PerSeries(AR1()), series=100)"
+    assert panel[-1] == "  and 160 more, in .params"
+    texts = []
+    jax.eval_shape(lambda model: texts.append(repr(model)), volatility())
+    assert "AR1(phi=<traced>" in texts[0]
 
 
 def test_more_than_three_signals_in_a_density_are_refused():

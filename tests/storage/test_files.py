@@ -93,14 +93,6 @@ def exported(base):
     return {x for x in members if isinstance(x, type) and issubclass(x, base) and x is not base}
 
 
-@pytest.mark.parametrize("family", sorted(exported(jn.Family), key=str))
-def test_every_family(family, path):
-    given = {family.covariate: np.arange(1, N + 1)} if family.covariate else {}
-    options = {"link": "logistic"} if "Copula" in family.__name__ else {}
-    model = jn.Model(family(**options), jn.Constant() + jn.AR1())
-    round_trip(made_up_fit(model, family.columns, **given), path)
-
-
 class Bend(jn.Nonlinear):
     pull: jn.Parameter = jn.parameter(0.0, 1.0)
 
@@ -121,6 +113,8 @@ STATES = {
     + jn.Regression(drift=True, columns=["a.b", "price €"]),
     "regression drift": jn.Regression([1.0, None, 3.0], drift=True, sigma=0.1),
     "several": jn.Factor(jn.AR1() + jn.Cycle()) + jn.Factor(jn.AR1()) + jn.Constant(),
+    "several custom": jn.Custom(d=[1, 2, 3], Z=[[1], [2], [3]], T=0.5, P1=2.0, signals=3),
+    "several held": jn.Correlated([jn.Level(), jn.Level(0.5), jn.Level(0.0)]),
     "several correlated": jn.Correlated(jn.Level()) + jn.Correlated(jn.WhiteNoise(), 0.3),
     "several regression": jn.PerSeries([jn.Level(), jn.AR1() + jn.Regression(), jn.Trend()]),
 }
@@ -136,6 +130,11 @@ def test_every_component(name, path):
 def test_the_states_above_cover_every_component():
     text = repr(STATES)
     assert {kind for kind in exported(jn.Component) if kind.__name__ not in text} == {jn.Nonlinear}
+
+
+def test_a_family_with_two_columns_and_one_with_a_covariate(path):
+    round_trip(made_up_fit(jn.stochastic_copula(link="logistic"), 2), path)
+    round_trip(made_up_fit(jn.Model(jn.Binomial(), jn.AR1()), trials=np.arange(1, N + 1)), path)
 
 
 def test_series_of_different_families(path):

@@ -2,11 +2,12 @@
 
 from ._base import Clues, Component, Sum, as_sum
 from ._block import Block, Context, Ratio, add
+from ._correlated import Correlated
 from ._custom import Custom
 from ._matrices import Matrices
 from ._nongaussian import HeavyTailed, Nonlinear
 from ._regression import Regression, default_columns, with_columns
-from ._several import Correlated, Factor, PerSeries
+from ._several import Factor, PerSeries
 from ._stationary import AR1, ARMA, Cycle, LongMemory, WhiteNoise
 from ._structural import Constant, Level, Seasonal, Trend
 

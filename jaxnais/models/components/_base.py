@@ -1,11 +1,11 @@
 """What a component of the state provides, and sums of components."""
 
 from collections import Counter
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from .._parameters import Parameterised, Visit
 from .._suggestions import suggestion
@@ -27,18 +27,44 @@ class Component(Parameterised):
     """A part of the signal. Components add up with `+`.
 
     A subclass declares its parameters with `jaxnais.parameter` and defines `matrices`.
+
+    Args:
+        name: The prefix of its parameters' names, and what `smooth` calls it.
+
+    Attributes:
+        several_signals: False if the component feeds one signal, and is copied for each of a
+            model's. True if it feeds them all, through `Matrices(..., signals=)`.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> class Shared(jn.Component):
+        ...     sigma: jn.Parameter = jn.parameter(lower=0.0, start=0.1, units="signal")
+        ...     several_signals = True
+        ...
+        ...     def matrices(self, X):
+        ...         return jn.Matrices(Z=[[1], [1]], T=1, R=self.sigma, diffuse=True, signals=2)
+        >>> list(jn.Model(jn.Poisson(), Shared(), series=2).params)
+        ['shared.sigma']
     """
 
     name: str | None = eqx.field(default=None, static=True, kw_only=True)
 
+    several_signals: ClassVar[bool] = False
+
     _kind: ClassVar[str | None] = None
-    # True if the component feeds several signals at once.
-    _wide: ClassVar[bool] = False
     # True if it is known to have neither diffuse states nor regressors.
     _stationary: ClassVar[bool] = False
 
     def matrices(self, X: Float[Array, "time regressor"] | None) -> Matrices:
-        """The system matrices, given the regressors if there are any."""
+        """The system matrices. A subclass defines this, in JAX.
+
+        Args:
+            X: The regressors, or None. Rows of zeros are added at the end, and matrices that are
+                built from it keep its length.
+
+        Returns:
+            The `Matrices` at this component's parameters.
+        """
         raise NotImplementedError(f"Define {type(self).__name__}.matrices(X).")
 
     def __add__(self, other: "Component") -> "Sum":
@@ -51,7 +77,15 @@ class Component(Parameterised):
         return self.name or self._kind or type(self).__name__.lower()
 
     def _block(self, context: Context) -> Block:
-        return to_block(self.matrices(context.X), context.length)
+        matrices, name = self.matrices(context.X), type(self).__name__
+        if not isinstance(matrices, Matrices):
+            raise TypeError(f"{name}.matrices must return jaxnais.Matrices, not {matrices!r}.")
+        if (matrices.signals or 1) > 1 and not self.several_signals:
+            raise ValueError(
+                f"{name}'s matrices feed {matrices.signals} signals, so its class must set "
+                "several_signals = True."
+            )
+        return to_block(matrices, context.length)
 
     def _blocks(self, context: Context, title: str) -> dict[str, Block]:
         return {title: self._block(context)}
@@ -64,7 +98,7 @@ class Component(Parameterised):
         """The innermost components."""
         return [self]
 
-    def _start(self, clues: Clues) -> dict[str, Any]:
+    def _start(self, clues: Clues) -> dict[str, ArrayLike]:
         """Starting values, by field, where the data suggest better than the declared ones."""
         return {}
 
@@ -77,6 +111,9 @@ class Sum(Component):
     """Independent components whose signals add up."""
 
     parts: tuple[Component, ...]
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
 
     @property
     def _titles(self) -> list[str]:
@@ -116,7 +153,7 @@ class Sum(Component):
         return [leaf for part in self.parts for leaf in part._leaves()]
 
 
-def as_sum(component: Any) -> Sum:
+def as_sum(component: object) -> Sum:
     if not isinstance(component, Component):
         hint = suggestion(component, Component)
         raise TypeError(f"Expected a component such as AR1(), but got {component!r}.{hint}")

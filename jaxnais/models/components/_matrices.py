@@ -1,26 +1,33 @@
 """System matrices as users write them."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from ...gaussian import matmul, semidefinite_root
+from ...runtime import whole_number
 from .._limits import MAX_DELAY
-from .._parameters import as_parameter, is_traced
+from .._parameters import Parameter, as_parameter, is_traced
+from .._reprs import as_call
 from ._block import Block, numbered
 
 _CAN_VARY = ("d", "Z", "c", "T", "R", "Q")
 
 
-def _names(value: Any) -> tuple[str, ...]:
+def _names(value: str | Iterable[str]) -> tuple[str, ...]:
     return (value,) if isinstance(value, str) else tuple(value)
 
 
-def _flags(value: Any) -> tuple[bool, ...]:
+def _flags(value: bool | Sequence[bool]) -> tuple[bool, ...]:
     return tuple(bool(flag) for flag in np.atleast_1d(value))
+
+
+def _count(value: int | None) -> int | None:
+    return None if value is None else whole_number("signals", value, 1, 10**6)
 
 
 def _matrix() -> Any:
@@ -30,21 +37,35 @@ def _matrix() -> Any:
 class Matrices(eqx.Module):
     """theta[t] = d + Z alpha[t], and alpha[t + 1] = c + T alpha[t] + R eta[t], with eta ~ N(0, Q).
 
-    The first state is N(a1, P1), except where `diffuse` (one flag, or one for each state) is true.
-    d, c and a1 default to zero, and R and Q to the identity. `varying` names the matrices that have
-    a leading time axis.
+    This is what a component's `matrices` returns. Axes of length 1 may be left out.
+
+    Args:
+        d: The signal's offset; by default 0.
+        Z: Its loading on each state.
+        c: The state's intercept; by default 0.
+        T: The transition.
+        R: The loading of each state on each disturbance; by default the identity.
+        Q: The disturbances' covariance; by default the identity.
+        a1: The first state's mean; by default 0.
+        P1: Its covariance, which is needed unless every state is diffuse.
+        diffuse: Whether the first state has a flat prior: one flag, or one for each state.
+        varying: The names of the matrices that have a leading time axis.
+        signals: How many signals they feed, if several. d and Z then have a row for each.
     """
 
-    d: Any = _matrix()
-    Z: Any = _matrix()
-    c: Any = _matrix()
-    T: Any = _matrix()
-    R: Any = _matrix()
-    Q: Any = _matrix()
-    a1: Any = _matrix()
-    P1: Any = _matrix()
-    diffuse: Any = eqx.field(default=False, converter=_flags, static=True, kw_only=True)
-    varying: Any = eqx.field(default=(), converter=_names, static=True, kw_only=True)
+    d: Parameter = _matrix()
+    Z: Parameter = _matrix()
+    c: Parameter = _matrix()
+    T: Parameter = _matrix()
+    R: Parameter = _matrix()
+    Q: Parameter = _matrix()
+    a1: Parameter = _matrix()
+    P1: Parameter = _matrix()
+    diffuse: tuple[bool, ...] = eqx.field(
+        default=False, converter=_flags, static=True, kw_only=True
+    )
+    varying: tuple[str, ...] = eqx.field(default=(), converter=_names, static=True, kw_only=True)
+    signals: int | None = eqx.field(default=None, converter=_count, static=True, kw_only=True)
 
     def __check_init__(self) -> None:
         if self.Z is None or self.T is None:
@@ -55,10 +76,20 @@ class Matrices(eqx.Module):
         if self.P1 is None and not all(self.diffuse):
             raise ValueError("Give P1, the first state's covariance, or diffuse=True.")
         shapes = self._shapes
-        if len(self.diffuse) not in (1, shapes["Z"][0]):
-            raise ValueError(f"diffuse needs one flag, or one for each of {shapes['Z'][0]} states.")
+        if len(self.diffuse) not in (1, shapes["T"][0]):
+            raise ValueError(f"diffuse needs one flag, or one for each of {shapes['T'][0]} states.")
         for name, shape in shapes.items():
             self._check(name, shape)
+
+    def __repr__(self) -> str:
+        return as_call(self, **self._given)
+
+    @property
+    def _given(self) -> dict[str, object]:
+        """The arguments that differ from their defaults."""
+        diffuse = self.diffuse if len(self.diffuse) > 1 else self.diffuse[0] or None
+        options = {"diffuse": diffuse, "varying": self.varying or None, "signals": self.signals}
+        return {name: getattr(self, name) for name in self._shapes} | options
 
     @property
     def _shapes(self) -> dict[str, tuple[int, ...]]:
@@ -70,7 +101,8 @@ class Matrices(eqx.Module):
 
         m = last("T", 1)
         r = last("R", m) if self.Q is None or self.R is None else last("Q", m)
-        shapes = ((), (m,), (m,), (m, m), (m, r), (r, r), (m,), (m, m))
+        rows = () if self.signals is None else (self.signals,)
+        shapes = (rows, (*rows, m), (m,), (m, m), (m, r), (r, r), (m,), (m, m))
         return dict(zip((*_CAN_VARY, "a1", "P1"), shapes, strict=True))
 
     def _check(self, name: str, shape: tuple[int, ...]) -> None:
@@ -79,9 +111,12 @@ class Matrices(eqx.Module):
             return
         given = value.shape[name in self.varying :]
         if [k for k in given if k != 1] != [k for k in shape if k != 1]:
+            rows = " If it has a row for each signal, pass their number as signals="
             raise ValueError(
                 f"{name} must have shape {shape} in each period, but has shape {value.shape}. "
                 f"If it changes over time, put time first and pass varying={name!r}."
+                + f"{rows}."
+                * (name in "dZ" and self.signals is None)
             )
         if is_traced(value):
             return
@@ -104,9 +139,9 @@ class Matrices(eqx.Module):
 
 def to_block(matrices: Matrices, length: int) -> Block:
     shapes = matrices._shapes
-    states, shocks = shapes["R"]
+    (states, shocks), width = shapes["R"], matrices.signals or 1
 
-    def get(name: str, default: Any = None) -> Array:
+    def get(name: str, default: ArrayLike | None = None) -> Array:
         value = getattr(matrices, name)
         if value is None:
             value = np.zeros(shapes[name]) if default is None else default
@@ -119,9 +154,10 @@ def to_block(matrices: Matrices, length: int) -> Block:
 
     diffuse = np.broadcast_to(matrices.diffuse, states)
     known = semidefinite_root(get("P1")[0] * np.outer(~diffuse, ~diffuse))
+    offset, loading = get("d"), get("Z")
     return Block(
-        get("d")[:, None],
-        get("Z")[:, None],
+        offset.reshape(len(offset), width),
+        loading.reshape(len(loading), width, states),
         get("c"),
         get("T"),
         matmul(get("R", np.eye(states)), semidefinite_root(get("Q", np.eye(shocks)))),

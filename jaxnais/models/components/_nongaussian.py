@@ -35,15 +35,27 @@ class _StudentShock(ShockLaw):
 
 
 class HeavyTailed(Component):
-    """A component with Student t disturbances, for occasional breaks. `sigma` stays their SD."""
+    """A component with Student t disturbances, for occasional breaks. `sigma` stays their SD.
+
+    Args:
+        component: One linear component, such as `Level()`.
+        nu: The degrees of freedom, above 2.
+        name: The prefix of the parameters' names.
+    """
 
     component: Component
     nu: Parameter = parameter(lower=2.0, start=8.0)
 
     def __check_init__(self) -> None:
         inner = self.component
-        if not isinstance(inner, Component) or isinstance(inner, Sum | Nonlinear) or inner._wide:
-            raise ValueError("HeavyTailed takes one linear component, such as Level() or AR1().")
+        if (
+            not isinstance(inner, Component)
+            or isinstance(inner, Sum | Nonlinear)
+            or inner.several_signals
+        ):
+            raise ValueError(
+                "HeavyTailed takes one linear component of one signal, such as Level()."
+            )
 
     @property
     def _title(self) -> str:
@@ -92,6 +104,12 @@ class Nonlinear(Component):
     """A scalar state x[t + 1] = transition(x[t]) + sigma eta[t], with a normal start.
 
     Subclass it: declare parameters with `jaxnais.parameter`, and write `transition` in JAX.
+
+    Args:
+        sigma: The SD of the disturbance.
+        initial_mean: The mean of the first state.
+        initial_sd: Its SD.
+        name: The prefix of the parameters' names.
     """
 
     sigma: Parameter = parameter(lower=0.0, start=0.3, units="signal")
@@ -103,7 +121,14 @@ class Nonlinear(Component):
             raise ValueError("initial_mean must be finite, and initial_sd finite and above 0.")
 
     def transition(self, state: Float[Array, ""]) -> Float[Array, ""]:
-        """The mean of the next state."""
+        """The law of motion. A subclass defines this, in JAX.
+
+        Args:
+            state: One period's state.
+
+        Returns:
+            The mean of the next state.
+        """
         raise NotImplementedError(f"Define {type(self).__name__}.transition(state).")
 
     def _block(self, context: Context) -> Block:

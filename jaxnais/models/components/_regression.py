@@ -10,6 +10,7 @@ from jaxtyping import ArrayLike
 
 from .._constraints import Interval
 from .._parameters import Declaration, Parameter, as_parameter, as_vector, declare
+from .._reprs import arguments_of, as_call, shown
 from ._base import Clues, Component
 from ._block import Block, Context, offset_block
 
@@ -34,6 +35,11 @@ class Regression(Component):
         sigma: The SD of each walk's steps.
         columns: The columns of X to use; by default all.
         name: The prefix of the parameters' names.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> list(jn.Model(jn.Poisson(), jn.Regression(columns=["law", "petrol"])).params)
+        ['regression.law', 'regression.petrol']
     """
 
     beta: Parameter = declare(Declaration(Interval(), units="signal", vector=True), as_vector)
@@ -67,6 +73,14 @@ class Regression(Component):
         self.name, self.beta, self.sigma = name, cast(Parameter, beta), cast(Parameter, sigma)
         self.diffuse, self.drift = bool(diffuse or (drift and beta is None)), bool(drift)
         self.columns = None if columns is None else tuple(str(c) for c in np.atleast_1d(columns))
+
+    def __repr__(self) -> str:
+        _, named = arguments_of(self)
+        if self._given:
+            pairs = zip(self._given, self.beta, strict=True)
+            text = ", ".join(f"{column!r}: {shown(value)}" for column, value in pairs)
+            return as_call(self, f"{{{text}}}", **named | {"beta": None})
+        return as_call(self, **named)
 
     def _labels(self, field: str, prefix: str) -> tuple[str, ...]:
         value = getattr(self, field)

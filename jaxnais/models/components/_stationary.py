@@ -1,13 +1,13 @@
 """Stationary components with mean zero, each started from its stationary distribution."""
 
 import operator
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
+from jaxtyping import ArrayLike
 
 from ...gaussian import cholesky
 from .._constraints import Stationary
@@ -21,7 +21,18 @@ class _Stationary(Component):
 
 
 class AR1(_Stationary):
-    """x[t + 1] = phi x[t] + sigma eta[t]."""
+    """x[t + 1] = phi x[t] + sigma eta[t], with mean zero and a stationary start.
+
+    Args:
+        phi: The persistence, between -1 and 1.
+        sigma: The SD of the disturbance, which is that of x times sqrt(1 - phi^2).
+        name: The prefix of the parameters' names.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> jn.Constant() + jn.AR1(phi=0.98)
+        Constant() + AR1(phi=0.98)
+    """
 
     phi: Parameter = parameter(-1.0, 1.0, start=0.9)
     sigma: Parameter = standard_deviation()
@@ -30,13 +41,18 @@ class AR1(_Stationary):
         phi, sigma = self.phi.reshape(1, 1), self.sigma.reshape(1, 1)
         return fixed_block([1.0], phi, sigma, sigma * jax.lax.rsqrt((1 - phi) * (1 + phi)))
 
-    def _start(self, clues: Clues) -> dict[str, Any]:
+    def _start(self, clues: Clues) -> dict[str, ArrayLike]:
         phi = clues.persistence if self.phi is None else float(self.phi)
         return {"phi": phi, "sigma": clues.sd * np.sqrt(1 - phi**2)}
 
 
 class WhiteNoise(_Stationary):
-    """Independent normal effects, such as overdispersion in counts."""
+    """Independent normal effects, such as overdispersion in counts.
+
+    Args:
+        sigma: Their SD.
+        name: The prefix of the parameters' names.
+    """
 
     sigma: Parameter = standard_deviation(0.3)
 
@@ -48,7 +64,14 @@ class WhiteNoise(_Stationary):
 
 
 class Cycle(_Stationary):
-    """A damped stochastic wave of `period` steps."""
+    """A damped stochastic wave of `period` steps.
+
+    Args:
+        period: The length of a wave, above 2.
+        damping: The share of its amplitude that lasts a step, between 0 and 1.
+        sigma: The SD of the disturbances.
+        name: The prefix of the parameters' names.
+    """
 
     period: Parameter = parameter(lower=2.0)
     damping: Parameter = parameter(0.0, 1.0, start=0.9)
@@ -61,7 +84,7 @@ class Cycle(_Stationary):
         root = noise * jax.lax.rsqrt(1 - self.damping**2)
         return fixed_block([1.0, 0.0], self.damping * rotation, noise, root)
 
-    def _start(self, clues: Clues) -> dict[str, Any]:
+    def _start(self, clues: Clues) -> dict[str, ArrayLike]:
         series = np.nan_to_num(clues.proxy - np.nanmean(clues.proxy))
         frequency = np.fft.rfftfreq(len(series))
         power = np.convolve(np.abs(np.fft.rfft(series)) ** 2, [1, 2, 1], "full")[1:-1]
@@ -71,7 +94,16 @@ class Cycle(_Stationary):
 
 
 class ARMA(_Stationary):
-    """x[t] = sum of ar[i] x[t - i], plus e[t], plus sum of ma[j] e[t - j]; e has SD `sigma`."""
+    """x[t] = sum of ar[i] x[t - i], plus e[t], plus sum of ma[j] e[t - j]; e has SD `sigma`.
+
+    Args:
+        p: The autoregressive order.
+        q: The moving average's order.
+        ar: All p coefficients, which must be stationary.
+        ma: All q coefficients, which must be invertible.
+        sigma: The SD of e.
+        name: The prefix of the parameters' names.
+    """
 
     p: int = eqx.field(static=True, converter=operator.index)
     q: int = eqx.field(default=0, static=True, converter=operator.index)
@@ -103,7 +135,7 @@ class ARMA(_Stationary):
         transition = np.eye(size, k=-1) + first * ar[None]
         return fixed_block(first[:, 0] + loading, transition, self.sigma * first, self.sigma * root)
 
-    def _start(self, clues: Clues) -> dict[str, Any]:
+    def _start(self, clues: Clues) -> dict[str, ArrayLike]:
         first = min(clues.persistence, 0.8)
         return {"ar": first * np.eye(1, self.p)[0], "ma": 0.1 * np.eye(1, self.q)[0]}
 
@@ -113,6 +145,12 @@ class LongMemory(_Stationary):
 
     Its autocovariance is a mixture of phi^lag over phi. The trapezoid rule in logit(phi) turns that
     into `terms` components, and each further term follows the memory about six times as far.
+
+    Args:
+        d: The order of integration, between 0 and 1/2.
+        sigma: The SD of the disturbance.
+        terms: The number of states, from 3 to 14.
+        name: The prefix of the parameters' names.
     """
 
     d: Parameter = parameter(0.0, 0.5, start=0.3)

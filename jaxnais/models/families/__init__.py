@@ -6,7 +6,7 @@ from ._counts import Binomial, NegativeBinomial, Poisson
 from ._durations import Exponential, Gamma, Weibull
 from ._leverage import GaussianLeverage, StudentTLeverage
 from ._location import Gaussian, GaussianMeanVariance, StudentT
-from ._offers import defines, is_discrete, offers, supplied
+from ._offers import declares, defines, is_discrete, offers, supplied
 from ._skellam import Skellam, SkellamIntensities
 from ._supports import SUPPORTS
 from ._volatility import GaussianVolatility, StudentTVolatility
@@ -33,6 +33,7 @@ __all__ = [
     "StudentTLeverage",
     "StudentTVolatility",
     "Weibull",
+    "declares",
     "defines",
     "extra",
     "is_discrete",

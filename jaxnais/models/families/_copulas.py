@@ -81,7 +81,13 @@ class _Copula(Family):
 
 
 class GaussianCopula(_Copula):
-    """The Gaussian copula with correlation tanh(theta), or 1 / (1 + exp(-theta)) if "logistic"."""
+    """The Gaussian copula, whose correlation follows the signal.
+
+    y has two columns of values between 0 and 1, which `copula_values` makes from raw series.
+
+    Args:
+        link: "tanh" for a correlation of tanh(theta), or "logistic" for 1 / (1 + exp(-theta)).
+    """
 
     link: str = eqx.field(default="tanh", static=True)
 
@@ -103,7 +109,14 @@ class GaussianCopula(_Copula):
 
 
 class StudentTCopula(_Copula):
-    """The t copula of `nu` degrees of freedom, with the correlation of `GaussianCopula`."""
+    """The t copula, whose correlation follows the signal.
+
+    y has two columns of values between 0 and 1, which `copula_values` makes from raw series.
+
+    Args:
+        nu: The degrees of freedom, above 1.
+        link: "tanh" for a correlation of tanh(theta), or "logistic" for 1 / (1 + exp(-theta)).
+    """
 
     nu: Parameter = parameter(lower=1.0, start=8.0)
     link: str = eqx.field(default="tanh", static=True)

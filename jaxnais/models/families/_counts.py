@@ -37,7 +37,15 @@ class _Count(Family):
 
 
 class Poisson(_Count):
-    """A Poisson count with mean exposure * exp(theta)."""
+    """A Poisson count with mean exposure * exp(theta).
+
+    The exposure comes with the data, as `exposure=`, and is 1 by default.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> round(float(jn.Poisson().log_prob(3.0, 0.0, exposure=2.0)), 4)
+        -1.7123
+    """
 
     support = "count"
     covariate = "exposure"
@@ -55,15 +63,44 @@ class Poisson(_Count):
     def sample(
         self, key: PRNGKeyArray, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike
     ) -> Array:
+        """Draw one count.
+
+        Args:
+            key: A JAX key.
+            theta: The log of the mean for each unit of exposure.
+            exposure: What multiplies the mean.
+
+        Returns:
+            y, as a float.
+        """
         return poisson_draw(key, exposure * jnp.exp(theta))
 
     def moments(
         self, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike
     ) -> tuple[Array, Array]:
-        mean = exposure * jnp.exp(theta)
+        """The first two moments of a count.
+
+        Args:
+            theta: The log of the mean for each unit of exposure.
+            exposure: What multiplies the mean.
+
+        Returns:
+            Its mean and its variance.
+        """
+        mean = jnp.exp(theta) * exposure
         return mean, mean
 
     def cdf(self, y: Array, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike) -> Array:
+        """The distribution function.
+
+        Args:
+            y: A count.
+            theta: The log of the mean for each unit of exposure.
+            exposure: What multiplies the mean.
+
+        Returns:
+            P(Y <= y | theta).
+        """
         shape = _next_count(y)
         tails = gamma_tails(shape, theta + _log_exposure(exposure) - jnp.log(shape))
         return jnp.where(y < 0, 0.0, tails[1])
@@ -73,7 +110,13 @@ class Poisson(_Count):
 
 
 class NegativeBinomial(_Count):
-    """A count with mean m = exposure * exp(theta) and variance m + m^2 / size."""
+    """A count with mean m = exposure * exp(theta) and variance m + m^2 / size.
+
+    The exposure comes with the data, as `exposure=`, and is 1 by default.
+
+    Args:
+        size: The dispersion, above 0. A large one gives a Poisson count.
+    """
 
     size: Parameter = parameter(lower=0.0, start=10.0)
 
@@ -90,6 +133,16 @@ class NegativeBinomial(_Count):
     def sample(
         self, key: PRNGKeyArray, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike
     ) -> Array:
+        """Draw one count.
+
+        Args:
+            key: A JAX key.
+            theta: The log of the mean for each unit of exposure.
+            exposure: What multiplies the mean.
+
+        Returns:
+            y, as a float.
+        """
         mixing_key, count_key = jax.random.split(key)
         mixing = jax.random.gamma(mixing_key, self.size) / self.size
         return poisson_draw(count_key, exposure * jnp.exp(theta) * mixing)
@@ -97,10 +150,29 @@ class NegativeBinomial(_Count):
     def moments(
         self, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike
     ) -> tuple[Array, Array]:
-        mean = exposure * jnp.exp(theta)
+        """The first two moments of a count.
+
+        Args:
+            theta: The log of the mean for each unit of exposure.
+            exposure: What multiplies the mean.
+
+        Returns:
+            Its mean and its variance.
+        """
+        mean = jnp.exp(theta) * exposure
         return mean, mean + mean**2 / self.size
 
     def cdf(self, y: Array, theta: Array, exposure: ArrayLike = 1.0, *_: ArrayLike) -> Array:
+        """The distribution function.
+
+        Args:
+            y: A count.
+            theta: The log of the mean for each unit of exposure.
+            exposure: What multiplies the mean.
+
+        Returns:
+            P(Y <= y | theta).
+        """
         shape = _next_count(y)
         tails = beta_tails(shape, self.size, theta + _log_exposure(exposure) - jnp.log(shape))
         return jnp.where(y < 0, 0.0, tails[1])
@@ -110,7 +182,10 @@ class NegativeBinomial(_Count):
 
 
 class Binomial(_Count):
-    """The successes in a number of trials, each with log odds theta."""
+    """The successes in a number of trials, each with log odds theta.
+
+    The number comes with the data, as `trials=`, and is 1 by default.
+    """
 
     support = "successes"
     covariate = "trials"
@@ -124,13 +199,42 @@ class Binomial(_Count):
     def sample(
         self, key: PRNGKeyArray, theta: Array, trials: ArrayLike = 1.0, *_: ArrayLike
     ) -> Array:
+        """Draw one count.
+
+        Args:
+            key: A JAX key.
+            theta: The log odds.
+            trials: The number of trials.
+
+        Returns:
+            y, as a float.
+        """
         return binomial_draw(key, jnp.asarray(trials, float), jnp.asarray(theta, float))
 
     def moments(self, theta: Array, trials: ArrayLike = 1.0, *_: ArrayLike) -> tuple[Array, Array]:
-        mean = trials * jax.nn.sigmoid(theta)
+        """The first two moments of a count.
+
+        Args:
+            theta: The log odds.
+            trials: The number of trials.
+
+        Returns:
+            Its mean and its variance.
+        """
+        mean = jax.nn.sigmoid(theta) * trials
         return mean, mean * jax.nn.sigmoid(-theta)
 
     def cdf(self, y: Array, theta: Array, trials: ArrayLike = 1.0, *_: ArrayLike) -> Array:
+        """The distribution function.
+
+        Args:
+            y: A count.
+            theta: The log odds.
+            trials: The number of trials.
+
+        Returns:
+            P(Y <= y | theta).
+        """
         a = _next_count(y)
         b = jnp.maximum(trials + 1 - a, 1.0)
         tails = beta_tails(a, b, theta - jnp.log(a / b))

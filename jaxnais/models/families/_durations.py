@@ -25,7 +25,10 @@ def _log_positive(y: Array) -> Array:
 
 
 class Exponential(_Duration):
-    """An exponential duration with mean exp(theta)."""
+    """An exponential duration with mean exp(theta).
+
+    It has no parameters.
+    """
 
     def prepare_observation(self, y: Array, covariate: Scalar) -> PyTree:
         return jnp.log(y)
@@ -47,7 +50,11 @@ class Exponential(_Duration):
 
 
 class Gamma(_Duration):
-    """A gamma variable with mean exp(theta) and variance exp(2 theta) / shape."""
+    """A gamma variable with mean exp(theta) and variance exp(2 theta) / shape.
+
+    Args:
+        shape: Above 0; 1 gives the exponential.
+    """
 
     shape: Parameter = parameter(lower=0.0, start=1.5)
 
@@ -79,7 +86,11 @@ class Gamma(_Duration):
 
 
 class Weibull(_Duration):
-    """A Weibull duration with scale exp(theta): P(Y > y) = exp(-(y / scale)^shape)."""
+    """A Weibull duration with scale exp(theta): P(Y > y) = exp(-(y / scale)^shape).
+
+    Args:
+        shape: Above 0. The hazard rises with time if it is above 1, and falls if it is below.
+    """
 
     shape: Parameter = parameter(lower=0.0, start=1.0)
 

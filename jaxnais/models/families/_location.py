@@ -19,7 +19,17 @@ def _noise_start(y: np.ndarray) -> dict[str, float]:
 
 
 class Gaussian(Family):
-    """y = theta + sigma e, with e standard normal."""
+    """y = theta + sigma e, with e standard normal.
+
+    Args:
+        sigma: The SD of the noise. It may be 0, for a signal that is seen exactly.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> fit = jn.fit(jn.Model(jn.Gaussian(), jn.Level()), jn.datasets.nile())
+        >>> round(fit.params["sigma"])
+        123
+    """
 
     sigma: Parameter = parameter(lower=0.0, closed=True, start=0.5, units="y")
 
@@ -56,7 +66,12 @@ class Gaussian(Family):
 
 
 class StudentT(Family):
-    """y = theta + sigma e, with e a Student t of `nu` degrees of freedom and variance 1."""
+    """y = theta + sigma e, with e a Student t of `nu` degrees of freedom and variance 1.
+
+    Args:
+        sigma: The SD of the noise.
+        nu: The degrees of freedom, above 2.
+    """
 
     sigma: Parameter = parameter(lower=0.0, start=0.5, units="y")
     nu: Parameter = parameter(lower=2.0, start=8.0)
@@ -92,7 +107,15 @@ class StudentT(Family):
 
 
 class GaussianMeanVariance(Family):
-    """y = theta[0] + exp(theta[1] / 2) e, with e standard normal."""
+    """y = theta[0] + exp(theta[1] / 2) e, with e standard normal.
+
+    Its signals are "mean" and "log_variance", and it has no parameters.
+
+    Examples:
+        >>> import jaxnais as jn
+        >>> list(jn.Model(jn.GaussianMeanVariance(), [jn.Level(), jn.Constant()]).params)
+        ['mean.level.sigma', 'log_variance.constant']
+    """
 
     signals = ("mean", "log_variance")
 

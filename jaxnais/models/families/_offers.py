@@ -13,11 +13,16 @@ def defines(family: Family, member: str) -> bool:
     return type(family).__mro__[_rank(family, member)] is not Family
 
 
-def offers(family: Family, member: str) -> bool:
+def declares(family: Family, member: str) -> bool:
     """Whether a fast path is defined, and is not older than the density that it speeds up."""
     density = min(_rank(family, "log_prob"), _rank(family, "prepared_log_prob"))
-    own_log_prob = member == "prepared_log_prob" and _rank(family, "log_prob") == density
-    return defines(family, member) and _rank(family, member) <= density and not own_log_prob
+    return defines(family, member) and _rank(family, member) <= density
+
+
+def offers(family: Family, member: str) -> bool:
+    """Whether a fast path is taken. A class that writes its density both ways gets `log_prob`."""
+    both = member == "prepared_log_prob" and _rank(family, "log_prob") == _rank(family, member)
+    return declares(family, member) and not both
 
 
 def supplied(family: Family) -> list[int]:

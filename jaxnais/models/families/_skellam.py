@@ -47,7 +47,10 @@ def _draw(key: PRNGKeyArray, intensities: Float[Array, " 2"]) -> Scalar:
 
 
 class Skellam(Family):
-    """The difference of two Poisson counts of equal means, with variance exp(theta)."""
+    """The difference of two Poisson counts of equal means, with variance exp(theta).
+
+    It suits price changes in ticks, and has no parameters.
+    """
 
     support = "integer"
 
@@ -72,7 +75,10 @@ class Skellam(Family):
 
 
 class SkellamIntensities(Family):
-    """A Poisson count with mean exp(theta[0]), less another with mean exp(theta[1])."""
+    """A Poisson count with mean exp(theta[0]), less another with mean exp(theta[1]).
+
+    Its signals are "up" and "down", and it has no parameters.
+    """
 
     support = "integer"
     signals = ("up", "down")
