@@ -1,0 +1,101 @@
+"""A family under test, with its methods compiled as the package compiles them."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, PyTree
+
+from ..models import Family, extra
+from ..runtime import compiled
+from ._table import NODES, Points, Table, tabulate
+
+BATCH = 8192
+_PROBES = 32
+
+Signals = Float[np.ndarray, "*point signal"]
+# Of the family, one observation, its signal, and its exposure or trials.
+Method = Callable[[Family, Array, Array, Array], PyTree]
+
+
+class Failed(Exception):
+    """A check has found a mistake."""
+
+
+class Skipped(Exception):
+    """A check does not apply."""
+
+
+class Case(NamedTuple):
+    """The distribution at one signal, and some observations from all over it."""
+
+    theta: Float[np.ndarray, " signal"]
+    fine: Table
+    coarse: Table
+    y: Points
+
+
+def log_prob(family: Family, y: Array, theta: Array, covariate: Array) -> Array:
+    return family.log_prob(y, theta, *extra(family, covariate))
+
+
+@compiled
+def _each(method: Method, family: Family, y: Array, theta: Array, covariate: Array) -> PyTree:
+    return jax.vmap(lambda y, theta: method(family, y, theta, covariate))(y, theta)
+
+
+def text(values: np.ndarray) -> str:
+    numbers = ", ".join(f"{x:.6g}" for x in np.ravel(values))
+    return numbers if np.size(values) == 1 else f"({numbers})"
+
+
+def where(y: np.ndarray, theta: np.ndarray) -> str:
+    return f"y = {text(y)} and theta = {text(theta)}"
+
+
+class Subject:
+    """A family whose parameters are all set, the signals to try, and its exposure or trials."""
+
+    def __init__(self, family: Family, signals: Signals, covariate: float, words: Array) -> None:
+        self.family, self.signals, self.covariate, self.words = family, signals, covariate, words
+
+    def own(self, y: Points) -> np.ndarray:
+        """Observations as the family takes them, without an axis if there is one column."""
+        return y if self.family.columns > 1 else y[:, 0]
+
+    def run(self, method: Method, y: np.ndarray, theta: Signals) -> PyTree:
+        """A method at each row of y, which is as the method takes it."""
+        theta = np.broadcast_to(theta, (len(y), len(self.family.signals)))
+        theta = theta if theta.shape[1] > 1 else theta[:, 0]
+        found = _each(method, self.family, y, theta, np.asarray(self.covariate))
+        return jax.tree.map(np.asarray, found)
+
+    def density(self, y: Points, theta: Signals) -> Float[np.ndarray, " point"]:
+        """`log_prob` at any number of points, by one program."""
+        theta = np.broadcast_to(theta, (len(y), len(self.family.signals)))
+        batches = np.resize(np.arange(len(y)), (-(-len(y) // BATCH), BATCH))
+        parts = [self.run(log_prob, self.own(y[rows]), theta[rows]) for rows in batches]
+        if parts[0].shape != (BATCH,):
+            raise Failed(f"log_prob must return one number, but gives shape {parts[0].shape[1:]}.")
+        return np.concatenate(parts)[: len(y)]
+
+    @functools.cached_property
+    def cases(self) -> list[Case]:
+        family, cases = self.family, []
+        if family.columns not in NODES:
+            raise Skipped(f"the density is integrated over at most {max(NODES)} columns")
+        for theta in self.signals:
+            density = functools.partial(self.density, theta=theta)
+            fine, coarse = tabulate(density, family.support, family.columns, self.covariate)
+            if not 0 < coarse.mass.sum() < np.inf:
+                size = "overflows" if coarse.mass.any() else "is NaN or far below 0 for every y"
+                raise Failed(f"log_prob {size} at theta = {text(theta)}.")
+            cases.append(Case(theta, fine, coarse, coarse.probes(_PROBES)))
+        return cases
+
+    @functools.cached_property
+    def points(self) -> tuple[Points, Signals]:
+        """Every case's observations, and the signal of each."""
+        return np.concatenate([case.y for case in self.cases]), self.signals.repeat(_PROBES, 0)

@@ -1,0 +1,152 @@
+"""A density tabulated on a grid that finds it, with no help from the family's other methods."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from ..models import SUPPORTS
+
+Points: TypeAlias = Float[np.ndarray, "point column"]
+Line: TypeAlias = Float[np.ndarray, " node"]
+LogDensity: TypeAlias = Callable[[Points], Float[np.ndarray, " point"]]
+
+# Nodes on each axis, by the number of columns.
+NODES = {1: 16385, 2: 257, 3: 97}
+# Logs and log odds go no further, so that a density may square y without overflow.
+_FURTHEST = 230.0
+_ZOOMS = 12
+
+
+class Axis(NamedTuple):
+    """Values of one column, each standing for a width, of which `below` is at or under it."""
+
+    y: Line
+    # The same values on the whole real line.
+    x: Line
+    width: Line
+    below: Line
+
+
+class Table(NamedTuple):
+    """The probability that each cell of a product grid holds."""
+
+    axes: Sequence[Axis]
+    mass: Float[np.ndarray, "*node"]
+    # The first point at which the density is NaN or +inf, which counts as 0.
+    broken: Float[np.ndarray, " column"] | None
+
+    def marginal(self, column: int) -> Line:
+        return self.mass.sum(tuple(i for i in range(self.mass.ndim) if i != column))
+
+    def moments(self) -> Float[np.ndarray, "2 column"]:
+        found = []
+        for column, axis in enumerate(self.axes):
+            mass = self.marginal(column) / self.mass.sum()
+            mean = mass @ axis.y
+            found.append((mean, mass @ (axis.y - mean) ** 2))
+        return np.transpose(found)
+
+    def probes(self, count: int) -> Points:
+        """Nodes spread over the distribution, its tails included."""
+        levels = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+        levels = np.clip(levels, 1e-3, 1 - 1e-3)
+        points, shuffle = np.empty((count, len(self.axes))), np.random.default_rng(0).permutation
+        orders = [levels, *(shuffle(levels) for _ in self.axes[1:])]
+        for k in range(count):
+            mass = self.mass
+            for column, axis in enumerate(self.axes):
+                total = mass.reshape(len(mass), -1).sum(1).cumsum()
+                at = np.searchsorted(total, orders[column][k] * total[-1])
+                points[k, column], mass = axis.y[at], mass[at]
+        return points
+
+    def _nearest(self, point: Float[np.ndarray, " column"]) -> Int[np.ndarray, " column"]:
+        return np.array([np.abs(a.y - y).argmin() for a, y in zip(self.axes, point, strict=True)])
+
+    def _share_under(self, column: int, at: int) -> Line:
+        share = 1.0 * (np.arange(self.mass.shape[column]) < at)
+        share[at] = self.axes[column].below[at]
+        return share
+
+    def conditional_cdf(self, points: Points) -> Points:
+        """At nodes, each column's distribution function given the columns before it."""
+        result = np.empty_like(points)
+        for k, point in enumerate(points):
+            mass = self.mass
+            for column, at in enumerate(self._nearest(point)):
+                own = mass.reshape(len(mass), -1).sum(1)
+                result[k, column], mass = own @ self._share_under(column, at) / own.sum(), mass[at]
+        return result
+
+    def joint_cdf(self, points: Points) -> Float[np.ndarray, " point"]:
+        """At nodes, the probability that no column is above the point's."""
+        result = np.empty(len(points))
+        for k, point in enumerate(points):
+            mass = self.mass
+            for column, at in enumerate(self._nearest(point)):
+                mass = np.tensordot(self._share_under(column, at), mass, 1)
+            result[k] = mass
+        return result / self.mass.sum()
+
+
+def _axis(support: str, covariate: float, centre: float, scale: float, t: Line) -> Axis:
+    """Nodes that are dense near the centre and reach 1e17 scales away, for even t in [-1, 1]."""
+    inner = 4 * t + 36 * t**5
+    x = centre + scale * np.sinh(inner)
+    width = scale * np.cosh(inner) * (4 + 180 * t**4) * (t[1] - t[0])
+    if SUPPORTS[support].discrete:
+        ends = np.r_[np.arange(-8, 9), covariate - np.arange(9) if support == "successes" else []]
+        x = np.unique(np.r_[np.round(x), ends])
+        x = x[SUPPORTS[support].holds(x, np.asarray(covariate)) & (np.abs(x) < 2**53)]
+        gaps = np.diff(x, prepend=x[0] - 1, append=x[-1] + 1)
+        width = (gaps[:-1] + gaps[1:]) / 2
+        return Axis(x, x, width, (gaps[:-1] + 1) / 2 / width)
+    y, kept = x, np.full(len(x), True)
+    if support != "real":
+        kept, odds = np.abs(x) < _FURTHEST, np.exp(np.clip(x, -_FURTHEST, _FURTHEST))
+        y = odds if support == "positive" else odds / (1 + odds)
+        width = width * (y if support == "positive" else y / (1 + odds))
+    kept &= SUPPORTS[support].holds(y, np.asarray(covariate))
+    return Axis(y[kept], x[kept], width[kept], np.full(kept.sum(), 0.5))
+
+
+def _evaluate(density: LogDensity, axes: Sequence[Axis]) -> tuple[Table, float]:
+    """A table whose largest mass is 1, and the log of what it was divided by."""
+    points = np.stack(np.meshgrid(*(a.y for a in axes), indexing="ij"), -1).reshape(-1, len(axes))
+    logs = density(points)
+    bad = ~(logs < np.inf)
+    widths = sum(np.ix_(*(np.log(axis.width) for axis in axes)), np.zeros(()))
+    logs = np.where(bad, -np.inf, logs).reshape(widths.shape) + widths
+    peak = float(logs.max())
+    mass = np.exp(logs - peak) if peak > -np.inf else np.zeros_like(logs)
+    return Table(axes, mass, points[bad.argmax()] if bad.any() else None), peak
+
+
+def _locate(table: Table, column: int, discrete: bool) -> tuple[float, float]:
+    """The median, and a scale from the quartiles that is no finer than the grid there."""
+    x, total = table.axes[column].x, table.marginal(column).cumsum()
+    low, middle, high = np.searchsorted(total, total[-1] * np.array([0.25, 0.5, 0.75]))
+    spread = x[min(high + 1, len(x) - 1)] - x[max(low - 1, 0)]
+    return x[middle], max(spread / 1.5, 1.0 if discrete else 1e-12 * abs(x[middle]), 1e-100)
+
+
+def tabulate(
+    density: LogDensity, support: str, columns: int, covariate: float
+) -> tuple[Table, Table]:
+    """A fine table, and a coarser and shorter one whose difference from it bounds its error."""
+    t, places = np.linspace(-1, 1, NODES[columns]), np.tile([0.0, 1.0], (columns, 1))
+    for _ in range(_ZOOMS):
+        used = places
+        fine, peak = _evaluate(density, [_axis(support, covariate, c, s, t) for c, s in used])
+        if peak == -np.inf:
+            break
+        places = np.array([_locate(fine, i, SUPPORTS[support].discrete) for i in range(columns)])
+        near = np.abs(places[:, 0] - used[:, 0]) <= places[:, 1]
+        if (near & (np.abs(np.log(places[:, 1] / used[:, 1])) < 1)).all():
+            break
+    t = t[::2][np.abs(t[::2]) < 0.95]
+    coarse, other = _evaluate(density, [_axis(support, covariate, c, s, t) for c, s in used])
+    fine = fine._replace(mass=fine.mass * np.exp(peak))
+    return fine, coarse._replace(mass=coarse.mass * np.exp(other))
