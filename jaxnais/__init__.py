@@ -74,10 +74,11 @@ from .runtime import (
 )
 
 # These names, and the folders that hold them, are imported on first use.
-_LATER = {"Fits": "batch", "fit_many": "batch", "load": "storage"}
+_LATER = {"Fits": "batch", "check_family": "checks", "fit_many": "batch", "load": "storage"}
 
 if _typing.TYPE_CHECKING:
     from .batch import Fits, fit_many
+    from .checks import check_family
     from .storage import load
 else:
 
@@ -140,6 +141,7 @@ __all__ = [
     "Weibull",
     "WeightWarning",
     "WhiteNoise",
+    "check_family",
     "copula_values",
     "datasets",
     "enable_cache",
