@@ -1,7 +1,9 @@
 """Imports point down the list of layers, and take only what a folder offers."""
 
 import ast
+import collections
 import importlib
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -9,7 +11,7 @@ import jaxnais
 
 ROOT = Path(jaxnais.__file__).parent
 SOURCES = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.rglob("*.py"))}
-EDGE = {"cli", "reading", "plots", "storage", "batch", "datasets", "__init__", "__main__"}
+EDGE = {"cli", "reading", "plots", "storage", "batch", "datasets", "checks", "__init__", "__main__"}
 LAYERS = [
     "evaluation",
     "fitting",
@@ -80,3 +82,63 @@ def test_a_folder_gives_only_what_it_lists():
 
 def test_the_public_names_exist():
     assert [name for name in jaxnais.__all__ if not hasattr(jaxnais, name)] == []
+
+
+def nodes(path):
+    return ast.walk(ast.parse(SOURCES[path]))
+
+
+def test_values_have_real_types():
+    uses = sum(getattr(node, "id", None) == "Any" for path in SOURCES for node in nodes(path))
+    assert uses < 0.012 * sum(text.count("\n") for text in SOURCES.values())
+
+
+def defined_names(path):
+    for node in nodes(path):
+        if isinstance(node, ast.FunctionDef):
+            yield node.name
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            yield getattr(node, "id", None) or getattr(node, "attr", None)
+
+
+def test_no_folder_reads_the_private_attributes_of_another():
+    """An attribute counts as another folder's if only other folders define that name."""
+    owners = collections.defaultdict(set)
+    for path in SOURCES:
+        for name in defined_names(path):
+            owners[name].add(layer_of(path))
+    wrong = [
+        f"{path.relative_to(ROOT)}:{node.lineno} reads {node.attr}"
+        for path in SOURCES
+        for node in nodes(path)
+        if isinstance(node, ast.Attribute)
+        and re.match("_(?!_|replace$)", node.attr)
+        and getattr(node.value, "id", None) != "self"
+        and owners[node.attr]
+        and layer_of(path) not in owners[node.attr]
+    ]
+    assert wrong == []
+
+
+def test_only_the_models_and_the_command_name_a_family():
+    families = {
+        name
+        for name in jaxnais.__all__
+        if isinstance(kind := getattr(jaxnais, name), type) and jaxnais.Family in kind.__mro__[1:]
+    }
+    wrong = set()
+    for path in SOURCES:
+        if layer_of(path) not in ("models", "cli", "__init__"):
+            for node in nodes(path):
+                # Docstrings and messages may; a string that is just the name is a comparison.
+                words = [
+                    getattr(node, part, None) for part in ("id", "attr", "name", "arg", "value")
+                ]
+                wrong |= {
+                    f"{path.relative_to(ROOT)} names {word}"
+                    for word in words
+                    if isinstance(word, str)
+                    and word.isidentifier()
+                    and (word in families or re.search("lever(age|ed)", word, re.I))
+                }
+    assert sorted(wrong) == []
