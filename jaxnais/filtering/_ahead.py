@@ -7,8 +7,9 @@ from ..importance import Options
 from ..models import CHUNK, Model, Observations, is_exact
 from ..nodes import obstacle
 from ._kalman import kalman_ahead
-from ._node_ahead import nodes_ahead
+from ._node_ahead import merged, nodes_ahead
 from ._prediction import Ahead
+from ._sampled import particles_ahead
 from ._setting import Setting
 
 
@@ -32,6 +33,10 @@ def look_ahead(
     targets = np.arange(first, length)
     if is_exact(model):
         return kalman_ahead(setting, targets, horizon, states)
-    if (reason := obstacle(model, setting.layout.block)) is not None:
-        raise ValueError(f"This model cannot be filtered on nodes: {reason}.")
-    return nodes_ahead(setting, targets, horizon, states)[0]
+    if obstacle(model, setting.layout.block):
+        return particles_ahead(setting, words, options, targets, horizon, states)
+    found = nodes_ahead(setting, targets, horizon, states)
+    if not found.scores.any():
+        return found.ahead
+    sampled = particles_ahead(setting, words, options, targets, horizon, states)
+    return merged(found.ahead, sampled, found.laws, found.scores)

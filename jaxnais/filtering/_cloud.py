@@ -9,9 +9,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import ndtri
 from jaxtyping import Array, Float, Float32, Int, PRNGKeyArray
 
 from ..importance import effective_size, systematic
+from ..runtime import compiled
 
 # A signal's histogram has these inner edges, in standard deviations from its mean.
 BINS = 64
@@ -34,13 +36,6 @@ class Cloud(NamedTuple):
     lineages: Int[Array, "2 particle"]
 
 
-class Marginals(NamedTuple):
-    mean: Float[Array, "*time signal"]
-    sd: Float[Array, "*time signal"]
-    mc_err: Float[Array, "*time signal"]
-    histogram: Float32[Array, "*time signal bin"]
-
-
 def _moments(cloud: Cloud, values: Float[Array, "row particle"]) -> tuple[Array, Array, Array]:
     """Each row's mean, its variance, and the variance of the mean due to simulation."""
     weights = jnp.exp(cloud.log_weights)[None]
@@ -53,13 +48,34 @@ def _moments(cloud: Cloud, values: Float[Array, "row particle"]) -> tuple[Array,
     return mean, (errors * deviations).sum(1), noise
 
 
-def marginals(cloud: Cloud, signals: Float[Array, "signal particle"]) -> Marginals:
-    mean, variance, noise = _moments(cloud, signals)
-    sd = jnp.sqrt(variance)
-    z = (signals - mean[:, None]) / jnp.where(sd > 0, sd, 1.0)[:, None]
-    bins = jnp.clip(((z / (2 + jnp.abs(z)) + 1) * (BINS / 2)).astype(jnp.int32), 0, BINS - 1)
-    histogram = jax.vmap(lambda b: jax.ops.segment_sum(jnp.exp(cloud.log_weights), b, BINS))(bins)
-    return Marginals(mean, sd, jnp.sqrt(noise), histogram.astype(jnp.float32))
+@compiled
+def marginals(
+    clouds: Cloud, values: Float[Array, "time column particle"], spread: Float[Array, "time column"]
+) -> tuple[Array, Array, Array, Float32[Array, "time column bin"]]:
+    """The mean, variance, mc_err and histogram of values, each blurred by a normal of SD `spread`."""
+    count = values.shape[2]
+    blur = ndtri((0.5 + np.random.default_rng(0).permutation(count)) / count)
+
+    def one(cloud: Cloud, values: Array, spread: Array) -> tuple[Array, ...]:
+        mean, variance, noise = _moments(cloud, values)
+        variance += spread**2
+        z = values - mean[:, None] + spread[:, None] * blur[None]
+        z *= jax.lax.rsqrt(jnp.where(variance > 0, variance, 1.0))[:, None]
+        bins = jnp.clip(((z / (2 + jnp.abs(z)) + 1) * (BINS / 2)).astype(jnp.int32), 0, BINS - 1)
+        weights = jnp.exp(cloud.log_weights)
+        histogram = jax.vmap(lambda b: jax.ops.segment_sum(weights, b, BINS))(bins)
+        return mean, variance, jnp.sqrt(noise), histogram.astype(jnp.float32)
+
+    return jax.lax.map(lambda item: one(*item), (clouds, values, spread))
+
+
+def thinned(cloud: Cloud, count: int, by: Float[np.ndarray, " particle"], shift: float) -> Cloud:
+    """Fewer particles of equal weight, by systematic sampling in the order of `by`."""
+    order = np.argsort(by)
+    totals = np.cumsum(np.exp(cloud.log_weights)[order])
+    places = np.searchsorted(totals, totals[-1] * (np.arange(count) + shift) / count)
+    chosen, even = order[np.minimum(places, len(order) - 1)], np.full(count, -np.log(count))
+    return Cloud(cloud.means[:, chosen], cloud.root, even, cloud.lineages[:, chosen])  # type: ignore[arg-type]
 
 
 def diversity(cloud: Cloud) -> Float[Array, ""]:

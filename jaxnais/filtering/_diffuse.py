@@ -32,14 +32,23 @@ def _outside(rows: np.ndarray, free: np.ndarray, t: int) -> np.ndarray:
     return np.linalg.norm(rows @ free.T, axis=1) > tolerance * np.linalg.norm(rows, axis=1)
 
 
-def follow_diffuse(block: Block, seen: Bool[np.ndarray, "time signal"]) -> Reach:
-    """Follow the rank of the diffuse states' effects on the observed signals."""
+def follow_diffuse(
+    block: Block,
+    seen: Bool[np.ndarray, "time signal"],
+    watched: Float[np.ndarray, "#time column state"] | None = None,
+) -> Reach:
+    """Follow the rank of the diffuse states' effects on the observed signals.
+
+    If other functions of the state are `watched`, then `after` is of those instead.
+    """
     transition, loading = np.asarray(block.transition), np.asarray(block.loading)
     effect = np.asarray(block.root)[:, np.flatnonzero(block.diffuse)]
     size, rank = effect.shape[1], 0
     known, largest, free = np.zeros((size, size)), np.zeros(size), np.eye(size)
     spans, pins = [0 * free], [free]
     begins, before, after = np.zeros(len(seen), bool), np.zeros_like(seen), np.zeros_like(seen)
+    if watched is not None:
+        after = np.zeros((len(seen), watched.shape[1]), bool)
     for t, observed in enumerate(seen):
         if rank == size:
             break
@@ -60,6 +69,11 @@ def follow_diffuse(block: Block, seen: Bool[np.ndarray, "time signal"]) -> Reach
             # A direction can also emerge from rounding error slowly, over many periods.
             before[t] |= observed & ~(before[t] & observed).any()
         free = axes[rank:] / units
-        after[t] = _outside(rows, axes[rank:], t) & ~observed
+        if watched is None:
+            after[t] = _outside(rows, axes[rank:], t) & ~observed
+        else:
+            own = watched[t % len(watched), :, : len(effect)] @ effect / units
+            after[t] = _outside(own, axes[rank:], t)
+            after[t] &= ~(own[:, None] == rows[None, observed]).all(2).any(1)
         effect = transition[t % len(transition)] @ effect
     return Reach(np.cumsum(begins), np.stack(spans), np.stack(pins), before, after)

@@ -1,138 +1,136 @@
 """`Fit.filter`."""
 
-from typing import TYPE_CHECKING, Any
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array
 
 from ..estimation import Estimates, data_of, options_of
-from ..labels import Flag, Tabular, announce, by_column, index_of
-from ..models import MAX_DRAWS, as_key, signals_of
-from ..runtime import normal_quantile, whole_number
-from ._cloud import EDGES
-from ._passes import Filtering, run_filter
+from ..labels import Distribution, Flag, Law, announce, index_of
+from ..models import MAX_DRAWS, as_key, is_exact, seed_of
+from ..runtime import whole_number
+from ._components import aim_at, law_of
+from ._kalman import by_kalman
+from ._marginals import Filtering
+from ._nodes import by_nodes
+from ._passes import PARTICLES, degeneracy
+from ._sampled import by_particles
+from ._setting import Setting, blanked
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PARTICLES = 4000
-_FEWEST_PARTICLES, _FEWEST_EFFECTIVE = 100, 25
+_FEWEST_PARTICLES = 100
+_IMPROPER = (
+    "The filter ends without a proper distribution, so its last results are NaN. Either the data "
+    "leave a diffuse state undetermined, or the parameters are very far off."
+)
 
 
-def labelled(values: Float[np.ndarray, "time name"], index: Any, names: tuple[str, ...]) -> Any:
-    import pandas as pd
+class Outcome(NamedTuple):
+    """`plain` is whether the law pickles."""
 
-    if len(names) == 1:
-        return pd.Series(values[:, 0], index, name=names[0], copy=True)
-    return pd.DataFrame(values, index, list(names), copy=True)
-
-
-def _quantile(histogram: Float[np.ndarray, "time bin"], z: float) -> Float[np.ndarray, " time"]:
-    """The standardised quantile at normal score z, interpolated so that a normal's is exact."""
-    from scipy.special import ndtri
-
-    totals = np.cumsum(histogram, 1, float)
-    scores = ndtri(np.clip(totals[:, :-1] / totals[:, -1:], 1e-12, 1 - 1e-12))
-    right = np.clip((scores < z).sum(1), 1, len(EDGES) - 1)
-    low, high = (scores[np.arange(len(scores)), i] for i in (right - 1, right))
-    share = np.clip((z - low) / np.maximum(high - low, 1e-12), 0, 1)
-    return EDGES[right - 1] + share * np.diff(EDGES)[right - 1]
+    law: Law
+    found: Filtering
+    flags: tuple[Flag, ...]
+    plain: bool
 
 
-class Filtered(Tabular):
-    """The signal in each period, given the data up to and including that period.
+class Filtered(Distribution):
+    """The distribution of a quantity in each period, given the data up to and including it.
 
-    Its statistics are pandas Series, or DataFrames where there are several signals. They are NaN
-    while a diffuse start leaves the distribution improper.
+    Its statistics are pandas Series, or DataFrames where the quantity has several columns. They are
+    NaN while a diffuse start leaves the distribution improper. It has no `paths`.
 
     Attributes:
         index: The periods.
-        particles: The number of particles; 0 where the result is exact.
+        method: The filter that ran: "kalman", "grid" or "particle".
+        nodes: The number of nodes of the grid; 0 for the other filters.
+        particles: The number of particles; 0 for the other filters.
         flags: Doubts about the result.
+
+    Example:
+        >>> import jaxnais as jn
+        >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+        >>> filtered = fit.filter()
+        >>> filtered.method, filtered.mean.iloc[:3].round().tolist()
+        ('kalman', [1120.0, 1141.0, 1073.0])
     """
 
-    _title = "Filtered signal"
-
     def __init__(
-        self,
-        found: Filtering,
-        index: "pd.Index",
-        names: tuple[str, ...],
-        particles: int,
-        flags: tuple[Flag, ...],
+        self, title: str, outcome: Outcome, index: "pd.Index", recipe: Callable[[], Law]
     ) -> None:
-        self._found, self._names = found, names
-        self.index, self.particles, self.flags = index, particles, flags
-
-    @property
-    def mean(self) -> Any:
-        return labelled(self._found.mean, self.index, self._names)
-
-    @property
-    def sd(self) -> Any:
-        return labelled(self._found.sd, self.index, self._names)
-
-    @property
-    def mc_err(self) -> Any:
-        """The standard deviation of `mean` over random keys."""
-        return labelled(self._found.mc_err, self.index, self._names)
+        law, found, flags, plain = outcome
+        super().__init__(title, law, index, flags, None if plain else recipe)
+        self.method, self._scores = found.method, found.scores
+        self.nodes = found.count * (found.method == "grid")
+        self.particles = found.count * (found.method == "particle")
 
     @property
     def log_scores(self) -> "pd.Series":
         """log p(y[t] | earlier data), of all series jointly; 0 where nothing is observed."""
-        return labelled(self._found.scores[:, None], self.index, ("log_score",))
+        import pandas as pd
 
-    def _bound(self, z: float) -> Float[np.ndarray, "time signal"]:
-        mean, sd, histogram = self._found.mean, self._found.sd, self._found.histogram
-        if histogram is None:
-            return mean + sd * z
-        return mean + sd * np.stack([_quantile(one, z) for one in histogram.swapaxes(0, 1)], 1)
+        return pd.Series(self._scores, self.index, name="log_score", copy=True)
 
     def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
-        """The columns mean, sd, lower, upper and mc_err, and then log_score.
+        """A summary of each period.
 
-        With several signals the first five repeat under each name, and log_score stands alone.
+        Args:
+            level: The probability between `lower` and `upper`.
+
+        Returns:
+            The columns mean, sd, lower, upper and mc_err, under each name if there are several,
+            and then log_score.
         """
-        z, found = normal_quantile(level), self._found
-        columns = {"mean": found.mean, "sd": found.sd}
-        columns |= {"lower": self._bound(-z), "upper": self._bound(z), "mc_err": found.mc_err}
-        frame = by_column(self.index, self._names, columns)
-        frame["log_score" if len(self._names) == 1 else ("log_score", "")] = found.scores
+        frame = super().to_frame(level)
+        frame["log_score" if frame.columns.nlevels == 1 else ("log_score", "")] = self._scores
         return frame
 
 
-def _doubts(found: Filtering, index: "pd.Index", particles: int) -> tuple[Flag, ...]:
-    flags = []
-    if found.diversity is not None and (few := found.diversity < _FEWEST_EFFECTIVE).any():
-        message = (
-            f"The particle filter degenerated in {few.sum()} of {len(few)} periods, first at "
-            f"{index[int(few.argmax())]}: as few as {np.nanmin(found.diversity):.0f} of "
-            f"{particles:,} particles are effective. Results and their mc_err are unreliable from "
-            "there on. Use more particles."
-        )
-        flags.append(Flag("weights", message))
-    if np.isnan(found.mean[-1]).all():
-        message = (
-            "The filter ends without a proper distribution, so its last results are NaN. Either "
-            "the data leave a diffuse state undetermined, or the parameters are very far off."
-        )
-        flags.append(Flag("convergence", message))
-    return tuple(flags)
-
-
-def run(fit: Estimates, particles: int | None, key: Any, *, residuals: bool) -> Filtered:
+def run(
+    fit: Estimates,
+    component: str | None,
+    particles: int | None,
+    key: int | Array,
+    *,
+    residuals: bool,
+) -> Outcome:
+    """Filter exactly, or else on nodes if they pass their checks, or else with particles."""
     count = PARTICLES if particles is None else particles
-    count = whole_number("particles", count, _FEWEST_PARTICLES, MAX_DRAWS)
-    model, observations, index = fit.model, data_of(fit), index_of(data_of(fit))
-    found = run_filter(
-        model, observations, options_of(fit), count, as_key(key), residuals=residuals
-    )
-    count = 0 if found.histogram is None else count
-    return Filtered(found, index, signals_of(model), count, _doubts(found, index, count))
+    count, words = whole_number("particles", count, _FEWEST_PARTICLES, MAX_DRAWS), as_key(key)
+    observations = data_of(fit)
+    setting = Setting.of(fit.model, observations)
+    aim, found = aim_at(setting, observations, component), None
+    if is_exact(fit.model):
+        found = by_kalman(setting, aim.watch)
+    elif particles is None:
+        found = by_nodes(setting, aim.watch, words, residuals)
+    found = found or by_particles(setting, aim.watch, words, options_of(fit), count, residuals)
+    found, flags = blanked(setting, aim.watch, found), ()
+    if found.diversity is not None:
+        flags = degeneracy(found.diversity, index_of(observations).__getitem__, count)
+    if np.isnan(found.marginals.mean[-1]).all():
+        flags += (Flag("convergence", _IMPROPER),)
+    law = law_of(setting, observations, aim, found, seed_of(key))
+    return Outcome(law, found, flags, aim.kind == "watched")
 
 
-def filter_fit(fit: Estimates, *, particles: int | None = None, key: Any = 0) -> Filtered:
-    """Filter at a fit's estimates, by default with `PARTICLES` particles."""
-    filtered = run(fit, particles, key, residuals=False)
-    announce(filtered.flags)
-    return filtered
+def _law(fit: Estimates, component: str | None, particles: int | None, words: Array) -> Law:
+    return run(fit, component, particles, words, residuals=False).law
+
+
+def filter_fit(
+    fit: Estimates,
+    *,
+    particles: int | None = None,
+    component: str | None = None,
+    key: int | Array = 0,
+) -> Filtered:
+    """Filter at a fit's estimates."""
+    outcome = run(fit, component, particles, key, residuals=False)
+    announce(outcome.flags)
+    recipe = functools.partial(_law, fit, component, particles, as_key(key))
+    return Filtered(f"Filtered {component or 'signal'}", outcome, index_of(data_of(fit)), recipe)

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Int
 from ..gaussian import Measurements, Moments, forward_filter
 from ..models import Data, Model, family_groups, integral, lay_out
 from ..runtime import compiled
+from ._marginals import Filtering, Marginals, Watch
 from ._prediction import Ahead, States
 from ._setting import Setting, periods
 
@@ -43,6 +44,19 @@ def kalman(
     *both, scores, noise = jax.tree.map(np.asarray, _forward(model, data, pins, stages, watched))
     predicted, filtered = jax.tree.map(lambda x: x[: setting.length, len(noise) :], both)
     return predicted, filtered, scores[: setting.length], noise
+
+
+def by_kalman(setting: Setting, watch: Watch) -> Filtering:
+    """The exact filter, and its standardised errors."""
+    layout, rows, width = setting.layout, np.arange(setting.length), setting.data.y.shape[1]
+    length = max(len(layout.loading), len(watch.loading))
+    both = [np.broadcast_to(x, (length, *x.shape[1:])) for x in (layout.loading, watch.loading)]
+    predicted, filtered, scores, noise = kalman(setting, np.concatenate(both, 1))
+    errors = np.asarray(setting.data.y)[rows] - periods(layout.offset, rows)
+    errors = (errors - predicted.mean[:, :width]) / np.sqrt(predicted.variance[:, :width] + noise)
+    mean = filtered.mean[:, width:] + periods(watch.offset, rows)
+    found = Marginals(mean, filtered.variance[:, width:], np.zeros_like(mean))
+    return Filtering("kalman", 0, found, scores, errors)
 
 
 def _joint(

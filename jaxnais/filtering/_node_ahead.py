@@ -7,10 +7,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from ..labels import Flag
-from ..nodes import SCORE_TOLERANCE, Belief, Course, Period, Rung, joined, rungs_for, take
-from ._nodes import course_of, side_by_side
+from ..nodes import SCORE_TOLERANCE, Belief, Course, Rung, joined, rungs_for, take
+from ..nodes._sweep import side_by_side
+from ._nodes import course_of, spoilt, states_of
 from ._prediction import Ahead, States
-from ._setting import Setting, periods
+from ._setting import Setting
 from ._spacing import moments, nodes_of, quadrature
 
 # The stretches before the first origin that are tried before the whole series.
@@ -20,10 +21,23 @@ _LUMPY = (
 )
 
 
+class Checked(NamedTuple):
+    """Predictions, and the periods whose laws and whose scores have failed.
+
+    No further nodes can help those that are `spoilt`.
+    """
+
+    ahead: Ahead
+    laws: Bool[np.ndarray, " time"]
+    scores: Bool[np.ndarray, " time"]
+    spoilt: Bool[np.ndarray, " time"]
+
+
 class _Run(NamedTuple):
     origins: Belief
     predictions: Belief
     scores: Float[np.ndarray, " time"]
+    spoilt: Bool[np.ndarray, " time"]
 
 
 def _attempts(setting: Setting, origin: int) -> Iterator[tuple[Rung, int]]:
@@ -42,26 +56,11 @@ def _run(course: Course, start: int, targets: np.ndarray, horizon: int, check: b
         moved = course.first.means + np.where(sd > 0, 3 * sd, 1.0)[None]
         course = course._replace(first=course.first._replace(means=moved))
     scores, beliefs = course.sweep(start, targets[-1] + 1)
-    beliefs = joined([take(course.first, None), beliefs])
-    origins = take(beliefs, np.maximum(targets - horizon + 1 - start, 0))
+    rows = np.maximum(targets - horizon + 1 - start, 0)
+    origins = take(joined([take(course.first, None), beliefs]), rows)
+    lost = np.append(False, spoilt(course, beliefs, start))[rows]
     predictions, last = course.leap(origins, targets, horizon)
-    return _Run(origins, predictions, scores[targets - start] if horizon == 1 else last())
-
-
-def _states(setting: Setting, beliefs: Belief, origins: np.ndarray, now: Period) -> States:
-    """With the disturbances after the block's state, if the system has them."""
-    weights, noise = np.exp(beliefs.log_weights), periods(setting.layout.block.noise, origins)
-    size, more = noise.shape[1], len(setting.layout.system.mean) - noise.shape[1]
-    means = np.pad(beliefs.means, ((0, 0), (0, 0), (0, more)))
-    cov = np.pad(beliefs.cov, ((0, 0), (0, more), (0, more)))
-    cov[:, size:, size:] = np.eye(more)
-    if beliefs.given is not None:
-        along = np.einsum("ts,tsr->tr", now.feature, noise)
-        along /= np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-300)
-        usual = (weights * beliefs.given.shock_variance).sum(1)
-        means[:, :, size:] = beliefs.given.shock_mean[..., None] * along[:, None]
-        cov[:, size:, size:] += (usual - 1)[:, None, None] * along[:, None] * along[..., None]
-    return States(weights, means, cov)
+    return _Run(origins, predictions, scores[targets - start] if horizon == 1 else last(), lost)
 
 
 def _widened(array: np.ndarray, count: int, axis: int, mode: str) -> np.ndarray:
@@ -93,8 +92,7 @@ def merged(old: Ahead, new: Ahead, laws: np.ndarray, scores: np.ndarray) -> Ahea
 
 def _attempt(
     setting: Setting, rung: Rung, start: int, targets: np.ndarray, horizon: int, states: bool
-) -> tuple[Ahead, Bool[np.ndarray, " time"], Bool[np.ndarray, " time"]]:
-    """The predictions, and where their laws and their scores fail the check."""
+) -> Checked:
     courses = [course_of(setting, rung.nodes, depth) for depth in rung.depths]
     run, check = side_by_side(lambda i: _run(courses[i], start, targets, horizon, bool(i)))
     now, origins = take(courses[0].items.now, targets), np.maximum(targets - horizon, 0)
@@ -109,7 +107,7 @@ def _attempt(
     signals, weights, lumpy = quadrature(setting.model, now, run.predictions, covariate)
     known = None
     if states:
-        known = _states(setting, run.origins, origins, take(courses[0].items.now, origins))
+        known = states_of(setting, run.origins, origins, take(courses[0].items.now, origins))
         known.weights[improper | (targets < horizon)] = np.nan
     ahead = Ahead(
         signals,
@@ -119,20 +117,26 @@ def _attempt(
         known,
         (Flag("convergence", _LUMPY),) if (lumpy & ~improper & ~laws).any() else (),
     )
-    return ahead, laws, scores
+    return Checked(ahead, laws | run.spoilt, scores | run.spoilt, run.spoilt)
 
 
 def nodes_ahead(
     setting: Setting, targets: Int[np.ndarray, " time"], horizon: int, states: bool
-) -> tuple[Ahead, Bool[np.ndarray, " time"], Bool[np.ndarray, " time"]]:
-    """The predictions, and where no run passed the check of their laws, and of their scores."""
+) -> Checked:
+    """The predictions, and where no run passed its check."""
     found = None
     for rung, start in _attempts(setting, int(targets[0]) - horizon):
         new = _attempt(setting, rung, start, targets, horizon, states)
         if found is not None:
-            new = merged(found[0], new[0], *found[1:]), found[1] & new[1], found[2] & new[2]
+            laws, scores = found.laws & ~found.spoilt, found.scores & ~found.spoilt
+            new = Checked(
+                merged(found.ahead, new.ahead, laws, scores),
+                np.where(laws, new.laws, found.laws),
+                np.where(scores, new.scores, found.scores),
+                np.where(laws, new.spoilt, found.spoilt),
+            )
         found = new
-        if not found[2].any():
+        if not (found.scores & ~found.spoilt).any():
             break
     assert found is not None
     return found

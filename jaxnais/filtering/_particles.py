@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
-from ..gaussian import matmul, transpose
+from ..gaussian import System, matmul, transpose
 from ..importance import Options, effective_size, normals, reweigh, term_at, twisted_filter
 from ..models import (
     Data,
@@ -24,23 +24,21 @@ from ..models import (
     integral,
     lay_out,
     pick,
-    random_key,
     reads_shocks,
     signal_slices,
-    state_signals,
 )
 from ..runtime import compiled
-from ._cloud import Cloud, Marginals, diversity, marginals, resample
+from ._cloud import Cloud, diversity, resample
 from ._guide import Prior, fit_site, propose, straddle
-from ._pit import log_tails
+from ._pit import sample_tails, stream
 
-_START, _MOVE, _PARENTS, _PREDICT, _SPLIT, _REDRAW = range(6)
+_START, _MOVE, _PARENTS, _PREDICT, _REDRAW = 0, 1, 2, 3, 5
 
 
 class Record(NamedTuple):
     """`size` is the weights' effective sample, and `diversity` also allows for ancestry."""
 
-    marginals: Marginals
+    cloud: Cloud
     score: Float[Array, "*time"]
     size: Float[Array, "*time"]
     diversity: Float[Array, "*time"]
@@ -52,11 +50,6 @@ class Prediction(NamedTuple):
 
     signals: Float[Array, "signal particle"]
     log_weights: Float[Array, " particle"]
-
-
-def _key(words: Array, purpose: int, t: Array | int) -> PRNGKeyArray:
-    """The offset keeps these streams apart from those of data simulated with the same key."""
-    return jax.random.fold_in(jax.random.fold_in(random_key(words), 0xF117E0 + purpose), t)
 
 
 def _states(model: Model, layout: Layout) -> int:
@@ -115,10 +108,10 @@ def _step(
     cov = matmul(weights * deviations, transpose(deviations)) + matmul(effect, transpose(effect))
     site = fit_site(lambda f: density(t, offset + matmul(to_signals, f[:, None]))[0], mean, cov)
 
-    z, gain, shift = propose(_key(words, _MOVE, t), prior, site, expected, effect)
+    z, gain, shift = propose(stream(words, _MOVE, t), prior, site, expected, effect)
     means = moved + matmul(push, z)
     log_weights, score = reweigh(cloud.log_weights, gain + density(t, _signals(layout, t, means)))
-    z, gain = straddle(_key(words, _PREDICT, t), prior, shift)
+    z, gain = straddle(stream(words, _PREDICT, t), prior, shift)
     ahead = _signals(layout, t, moved + matmul(push, z)), reweigh(cloud.log_weights, gain)[0]
     return Cloud(means, root, log_weights, cloud.lineages), score, Prediction(*ahead)
 
@@ -133,7 +126,7 @@ def first_cloud(model: Model, data: Data, words: Array, count: int) -> Cloud:
     means = jnp.broadcast_to(layout.system.mean[:size, None], (size, count))
     if any(ratio.states for ratio in block.ratios):
         # A nonlinear transition needs the state itself.
-        means += matmul(root, normals(_key(words, _START, 0), (root.shape[1], count)))
+        means += matmul(root, normals(stream(words, _START, 0), (root.shape[1], count)))
         root = jnp.zeros_like(root)
     names = jnp.stack([jnp.arange(count)] * 2)
     return Cloud(means, jnp.linalg.qr(root.T, mode="r").T, jnp.full(count, -np.log(count)), names)
@@ -149,40 +142,64 @@ def run_forward(
     words: Array,
     tails: bool,
 ) -> tuple[Array, Cloud, Record, Prediction | None]:
-    """Filter over `span`, or until a period's size or diversity is below its floor.
+    """Filter over `span`, or until a period's size or diversity is below its row of `floors`.
 
-    Returns the next period, the cloud, the records of the periods run, and the last prediction.
+    Returns the next period, the cloud, a record for each row, and the last prediction.
     """
     layout = lay_out(model, data.X, len(data.y))
     density, count = _density(model, data, layout), len(cloud.log_weights)
 
     @jax.jit
     def period(t: Array, cloud: Cloud) -> tuple[Cloud, Record, Prediction | None]:
-        cloud, score, ahead = _step(model, layout, density, cloud, t, words)
-        found = marginals(cloud, _signals(layout, t, cloud.means)[state_signals(model)])
-        size, key = effective_size(cloud.log_weights), _key(words, _PARENTS, t)
-        cloud, left = lax.cond(size < count / 2, resample, lambda c, _: (c, size), cloud, key)
-        both = log_tails(model, data, t, *ahead, _key(words, _SPLIT, t)) if tails else None
+        found, score, ahead = _step(model, layout, density, cloud, t, words)
+        size, key = effective_size(found.log_weights), stream(words, _PARENTS, t)
+        cloud, left = lax.cond(size < count / 2, resample, lambda c, _: (c, size), found, key)
+        both = sample_tails(model, data, t, *ahead, words) if tails else None
         return cloud, Record(found, score, size, left, both), ahead if tails else None
 
     def body(state: tuple) -> tuple:
         t, cloud, records, *_ = state
-        cloud, record, ahead = period(t, cloud)
-        healthy = (record.size >= floors[t, 0]) & (record.diversity >= floors[t, 1])
-        records = jax.tree.map(lambda whole, new: whole.at[t].set(new), records, record)
+        (cloud, record, ahead), row = period(t, cloud), t - span[0]
+        healthy = (record.size >= floors[row, 0]) & (record.diversity >= floors[row, 1])
+        records = jax.tree.map(lambda whole, new: whole.at[row].set(new), records, record)
         return t + 1, cloud, records, ahead, healthy
 
     _, record, ahead = period.eval_shape(span[0], cloud)
-    blank = jax.tree.map(lambda x: jnp.zeros((len(data.y), *x.shape), x.dtype), record)
+    blank = jax.tree.map(lambda x: jnp.zeros((len(floors), *x.shape), x.dtype), record)
     first = span[0], cloud, blank, jax.tree.map(lambda x: jnp.zeros(x.shape), ahead), True
     return lax.while_loop(lambda state: (state[0] < span[1]) & state[-1], body, first)[:-1]
+
+
+@compiled
+def leap(
+    model: Model, data: Data, cloud: Cloud, span: Array, words: Array
+) -> tuple[Float[Array, "signal particle"], Float[Array, " particle"], Array, Array]:
+    """Draws of the signals at the end of `span`, from the cloud before it, seeing nothing between.
+
+    Also returns their log weights, and the last period's log score with its effective sample.
+    """
+    layout, last = lay_out(model, data.X, len(data.y)), span[1] - 1
+    density = _density(model, data, layout)
+
+    def step(turn: Array, state: tuple) -> tuple:
+        # The last period is taken twice: seen, for its score, and then unseen.
+        (cloud, *kept), seen, t = state, turn == last, jnp.minimum(turn, last)
+
+        def given(t: Array, signals: Array) -> Array:
+            return jnp.where(seen, density(t, signals), 0.0)
+
+        moved, score, _ = _step(model, layout, given, cloud, t, words)
+        new, old = (cloud, score, effective_size(moved.log_weights)), (moved, *kept)
+        return jax.tree.map(lambda a, b: jnp.where(seen, a, b), new, old)
+
+    cloud, score, size = lax.fori_loop(span[0], last + 2, step, (cloud, *jnp.zeros(2)))
+    return _signals(layout, last, cloud.means), cloud.log_weights, score, size
 
 
 class Redraw(NamedTuple):
     """Particles for period t, and the likelihood of the data up to t, which is NaN on failure."""
 
     cloud: Cloud
-    marginals: Marginals
     diversity: Float[Array, ""]
     loglik: Float[Array, ""]
     variance: Float[Array, ""]
@@ -192,27 +209,36 @@ class Redraw(NamedTuple):
 def redraw(
     model: Model,
     data: Data,
+    start: Array,
     t: Array,
     reached: Float[Array, "diffuse diffuse"],
     words: Array,
     options: Options,
 ) -> Redraw:
-    """Draw from the NAIS sampler of the data up to t. Only the `reached` directions are diffuse."""
-    past = (jnp.arange(len(data.y)) <= t)[:, None]
+    """Draw from the NAIS sampler of the data from `start` up to t.
+
+    Only the `reached` directions are diffuse.
+    """
+    key, layout = stream(words, _REDRAW, t), lay_out(model, data.X, len(data.y))
+
+    def shifted(arrays: tuple) -> list[Array]:
+        return [jnp.roll(x, -start, 0) for x in arrays]
+
+    (y, observed, covariate), length = shifted(data[:3]), t + 1 - start
+    observed &= (jnp.arange(len(y)) < length)[:, None]
     # Period t's own disturbance counts too, if a density reads it.
-    data = data._replace(observed=data.observed & past, length=t + 1 + reads_shocks(model))
-    layout = lay_out(model, data.X, len(data.y))
-    system, flat = layout.system, np.flatnonzero(layout.block.diffuse)
+    data = Data(y, observed, covariate, None, length + reads_shocks(model), *data[5:])
+    system = System(*shifted(layout.system[:3]), *layout.system[3:])
+    flat = np.flatnonzero(layout.block.diffuse)
     system = system._replace(
         root=system.root.at[:, flat].set(system.root[:, flat] @ reached),
         precision=system.precision.at[flat].set((reached == 0).all(0).astype(float)),
     )
-    key, size = _key(words, _REDRAW, t), _states(model, layout)
-    run = twisted_filter(model, data, layout._replace(system=system), t + 1, key, options)
+    layout = Layout(system, *shifted(layout[1:3]), *layout[3:])
+    run, size = twisted_filter(model, data, layout, length, key, options), _states(model, layout)
     names = jnp.stack([run.origins, jnp.arange(options.draws)])
     cloud = Cloud(run.particles[:size], jnp.zeros((size, size)), run.log_weights, names)
-    found = marginals(cloud, _signals(layout, t, cloud.means)[state_signals(model)])
-    return Redraw(cloud, found, diversity(cloud), run.value, run.variance)
+    return Redraw(cloud, diversity(cloud), run.value, run.variance)
 
 
 @compiled
@@ -227,4 +253,4 @@ def outlier_tails(
     signals = jnp.concatenate([ahead.signals, _signals(layout, t, cloud.means)], 1)
     gain = jax.nn.log_sigmoid(score - _density(model, data, layout)(t, signals))
     log_weights, _ = reweigh(jnp.concatenate([ahead.log_weights, cloud.log_weights]), gain)
-    return log_tails(model, data, t, signals, log_weights, _key(words, _SPLIT, t))
+    return sample_tails(model, data, t, signals, log_weights, words)

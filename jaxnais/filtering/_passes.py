@@ -1,74 +1,62 @@
-"""The signals given the data up to each period: exactly if the model allows, or by particles."""
+"""The particle filter from start to end: running forward, and deciding when to redraw."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
-from ..gaussian import Measurements, Moments, forward_filter
 from ..importance import Options
-from ..models import (
-    Block,
-    Data,
-    Model,
-    Observations,
-    families_of,
-    family_groups,
-    integral,
-    is_exact,
-    lay_out,
-    pad,
-    supplied,
-)
-from ..runtime import compiled
+from ..labels import Flag
+from ..nodes import take
+from ..smoothing._sampler import smoothing_options
 from ._cloud import LOST
-from ._diffuse import Reach, follow_diffuse
 from ._particles import Record, Redraw, first_cloud, outlier_tails, redraw, run_forward
+from ._setting import Setting
 
+PARTICLES = 4000
 # A redraw is due when an effective sample is below a share of the particles: the first for one
 # period's weights, which then cannot give its score, and the others for diversity. Each applies
 # until redraws have covered its budget times t periods, which keeps the cost linear.
 _SHARES, _BUDGETS = np.array([0.025, LOST, 0.15]), np.array([32, 16, 8])
 # A redraw counts as at least this many periods.
 _SHORTEST = 128
+# A start is forgotten once the transition has shrunk it by this.
+_FORGOTTEN = 1e-3
+# The most periods, and the most values, that one call records.
+_ROWS, _VALUES = 32, 2**21
+_FEWEST_EFFECTIVE = 25
 
 
-class Filtering(NamedTuple):
-    """NaN marks an improper distribution. The last two fields are None for an exact filter."""
-
-    mean: Float[np.ndarray, "time signal"]
-    sd: Float[np.ndarray, "time signal"]
-    scores: Float[np.ndarray, " time"]
-    residuals: Float[np.ndarray, "time column"] | None
-    mc_err: Float[np.ndarray, "time signal"]
-    histogram: Float[np.ndarray, "time signal bin"] | None = None
-    diversity: Float[np.ndarray, " time"] | None = None
+def particle_options(options: Options, count: int) -> Options:
+    nodes = smoothing_options(options).nodes
+    return Options("particle", count, nodes, "none", parallel=options.parallel)
 
 
-def _host(tree: Any) -> Any:
-    return jax.tree.map(np.array, tree)
+def degeneracy(
+    diversity: Float[np.ndarray, " time"], labels: Callable[[int], object], count: int
+) -> tuple[Flag, ...]:
+    """The flag for periods with too few effective particles, if there are any."""
+    if not (few := diversity < _FEWEST_EFFECTIVE).any():
+        return ()
+    message = (
+        f"The particle filter degenerated in {few.sum()} of {len(few)} periods, first at "
+        f"{labels(int(few.argmax()))}: as few as {np.nanmin(diversity):.0f} of {count:,} particles "
+        "are effective. Results and their mc_err are unreliable from there on. Use more particles."
+    )
+    return (Flag("weights", message),)
 
 
-@compiled
-def _block(model: Model, data: Data) -> Block:
-    return lay_out(model, data.X, len(data.y)).block
-
-
-@compiled
-def _kalman(
-    model: Model, data: Data, pins: Array, stages: Array
-) -> tuple[Moments, Array, Float[Array, "time series"]]:
-    layout = lay_out(model, data.X, len(data.y))
-    sigmas = jnp.concatenate([term.density.sd for term in integral(model, data, layout).terms])
-    noise = sigmas[np.argsort(np.concatenate(family_groups(model)))][None] ** 2
-    given = Measurements(data.y - layout.offset, data.observed, layout.loading, noise)
-    flat = layout.system.root[:, np.flatnonzero(layout.block.diffuse)]
-    predicted, filtered, scores = forward_filter(layout.system, flat, given, pins, stages)
-    residuals = (given.y - predicted.mean) / jnp.sqrt(predicted.variance + noise)
-    return filtered._replace(mean=filtered.mean + layout.offset), scores, residuals
+def memory(setting: Setting) -> int:
+    """The periods after which no data can recall the state; all of them, unless it is stationary."""
+    block, span = setting.layout.block, _SHORTEST // 2
+    if any(block.diffuse) or len(block.transition) > 1 or any(r.states for r in block.ratios):
+        return setting.length
+    step = power = np.linalg.matrix_power(block.transition[0], span)
+    with np.errstate(all="ignore"):
+        while span < setting.length and not np.abs(power).sum(1).max() < _FORGOTTEN:
+            power, span = power @ step, span + _SHORTEST // 2
+    return span
 
 
 def _first_proper(
@@ -89,100 +77,72 @@ def _first_proper(
     return first, found
 
 
-def _run_particles(
-    model: Model, data: Data, reach: Reach, words: Array, options: Options, tails: bool
-) -> Record:
-    """Run forward, and redraw where a diffuse direction is reached or the particles degenerate."""
-    length, count = int(data.length), options.draws
-    begins = np.flatnonzero(np.diff(reach.stages, prepend=0))
-    allowances = np.maximum(np.arange(len(data.y)), _SHORTEST)[:, None] * _BUDGETS[None]
+def _write(records: Record, row: int, fresh: Redraw) -> None:
+    for whole, part in zip(records.cloud, fresh.cloud, strict=True):
+        whole[row] = part
+    records.diversity[row] = fresh.diversity
 
-    def attempt(t: int) -> Redraw:
-        return redraw(model, data, np.asarray(t), reach.spans[reach.stages[t]], words, options)
+
+def follow(
+    setting: Setting, words: Array, options: Options, tails: bool
+) -> Iterator[tuple[int, int, Record]]:
+    """Runs of periods: the first, their number, and records, which have spare rows after those.
+
+    The particles are redrawn where a diffuse direction is reached or they degenerate. Periods whose
+    distribution is improper are left out.
+    """
+    (model, data, layout, reach), length, count = setting, setting.length, options.draws
+    begins, recall = np.flatnonzero(setting.begins), memory(setting)
+    rows = np.arange(np.clip(_VALUES // (count * (len(layout.system.mean) + 2)), 1, _ROWS))
+
+    def attempt(t: int, back: int = 0) -> Redraw:
+        span = np.array([max(t - recall, 0), t - back])
+        return redraw(
+            model, data, *map(np.asarray, span), reach.spans[reach.stages[t - back]], words, options
+        )
 
     def next_stage(t: int) -> int:
         return int(begins[begins >= t].min(initial=length))
 
-    cloud, records, t, spent = first_cloud(model, data, words, count), None, 0, 0
+    cloud, t, spent = first_cloud(model, data, words, count), 0, 0
     while t < length:
+        allowances = np.maximum(t + rows, _SHORTEST)[:, None] * _BUDGETS[None]
         floors = count * _SHARES[None] * (spent < allowances)
         floors = np.stack([floors[:, 0], floors[:, 1:].max(1)], 1)
-        span = np.array([t, min(next_stage(t) + 1, length)])
+        start, span = t, np.array([t, min(next_stage(t) + 1, length, t + len(rows))])
         end, cloud, new, ahead = run_forward(model, data, cloud, span, floors, words, tails)
-        records = records or jax.tree.map(lambda x: np.full(x.shape, np.nan, x.dtype), new)
-        for whole, part in zip(jax.tree.leaves(records), jax.tree.leaves(new), strict=True):
-            whole[t : int(end)] = np.asarray(part)[t : int(end)]
-        t, fresh = int(end) - 1, None
-        collapsed = not records.size[t] >= floors[t, 0]
+        records, t, fresh = jax.tree.map(np.array, new), int(end) - 1, None
+        last, floor = take(records, t - start), floors[t - start]
+        collapsed = not last.size >= floor[0]
         if t in begins:
-            for whole in (*records.marginals, records.score, records.diversity):
-                whole[t] = np.nan
+            records.score[t - start] = records.diversity[t - start] = np.nan
+            records.cloud.log_weights[t - start] = np.nan
             while fresh is None and t < length:
                 t, fresh = _first_proper(attempt, t, next_stage(t + 1))
-        elif collapsed or records.diversity[t] < floors[t, 1]:
-            if not floors[t, 0]:
-                break  # Every weight is lost, and no redraw is left.
-            spent += max(t, _SHORTEST) * (1 + collapsed)
-            fresh = attempt(t)
-            if np.isnan(fresh.loglik) or float(fresh.diversity) < records.diversity[t]:
+            if fresh is not None and t >= int(end):
+                yield start, int(end) - start, records
+                records, start, end = jax.tree.map(np.array, records), t, t + 1
+                for unknown in jax.tree.leaves((records.score, records.tails)):
+                    unknown[0] = np.nan
+        elif collapsed or last.diversity < floor[1]:
+            if not floor[0]:
+                t = length  # Every weight is lost, and no redraw is left.
+            else:
+                spent += max(min(t, recall), _SHORTEST) * (1 + collapsed)
+                fresh = attempt(t)
+            if fresh is None or np.isnan(fresh.loglik) or float(fresh.diversity) < last.diversity:
                 fresh = None
             elif collapsed:
-                earlier = attempt(t - 1) if t else fresh._replace(loglik=0.0, variance=0.0)  # type: ignore[arg-type]
+                earlier = attempt(t, 1) if t else fresh._replace(loglik=0.0, variance=0.0)  # type: ignore[arg-type]
                 score = float(fresh.loglik) - float(earlier.loglik)
                 noise = float(fresh.variance) + float(earlier.variance)
-                if np.isfinite(score) and not noise * records.size[t] > 1:
-                    records.score[t] = score
+                if np.isfinite(score) and not noise * last.size > 1:
+                    records.score[t - start] = score
                 if tails:
-                    given = np.asarray(t), ahead, fresh.cloud, np.asarray(records.score[t])
-                    records.tails[t] = outlier_tails(model, data, *given, words)
+                    given = np.asarray(t), ahead, fresh.cloud, np.asarray(records.score[t - start])
+                    records.tails[t - start] = outlier_tails(model, data, *given, words)
         if fresh is not None:
-            cloud, records.diversity[t] = fresh.cloud, fresh.diversity
-            for whole, part in zip(records.marginals, fresh.marginals, strict=True):
-                whole[t] = part
+            cloud = fresh.cloud
+            _write(records, t - start, fresh)
+        yield start, int(end) - start, records
         t += 1
-    assert records is not None
-    return records
-
-
-def _normalise(tails: Float[np.ndarray, "time 2 column"]) -> Float[np.ndarray, "time column"]:
-    from scipy.special import ndtri_exp
-
-    return ndtri_exp(tails.min(1)) * np.where(tails[:, 0] < tails[:, 1], 1, -1)
-
-
-def _blank(values: Any, where: Bool[np.ndarray, "time *rest"]) -> Any:
-    return None if values is None else np.where(where, np.nan, values[: len(where)])
-
-
-def run_filter(
-    model: Model,
-    observations: Observations,
-    options: Options,
-    particles: int,
-    words: Array,
-    *,
-    residuals: bool,
-) -> Filtering:
-    """Filter a model whose parameters are all set. A period with no observation scores 0."""
-    data, length = pad(model, observations), len(observations.y)
-    observed = np.asarray(data.observed)[:length]
-    widths = [len(supplied(family)) for family in families_of(model)]
-    reach = follow_diffuse(_block(model, data), np.repeat(observed, widths, 1))
-    if is_exact(model):
-        stages = np.pad(reach.stages, (0, len(data.y) - length), "edge")
-        (mean, variance), scores, errors = _host(_kalman(model, data, reach.pins, stages))
-        found = Filtering(mean, np.sqrt(variance), scores, errors, np.zeros_like(mean))
-    else:
-        options = Options("particle", particles, options.nodes, "none", parallel=options.parallel)
-        records = _run_particles(model, data, reach, words, options, residuals)
-        mean, sd, mc_err, histogram = _host(records.marginals)
-        errors = _normalise(np.asarray(records.tails)) if residuals else None
-        rest = mc_err, histogram[:length], np.asarray(records.diversity)[:length]
-        found = Filtering(mean, sd, np.asarray(records.score), errors, *rest)
-    flat = np.logical_or.reduceat(reach.before, np.cumsum([0, *widths[:-1]]), 1)
-    columns = [family.columns for family in families_of(model)]
-    return found._replace(
-        **{name: _blank(getattr(found, name), reach.after) for name in ("mean", "sd", "mc_err")},
-        scores=np.where(observed.any(1), _blank(found.scores, (flat & observed).any(1)), 0.0),
-        residuals=_blank(found.residuals, np.repeat(flat | ~observed, columns, 1)),
-    )

@@ -1,15 +1,15 @@
 """`Fit.residuals`, and the usual tests of them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from ..estimation import Estimates, data_of
-from ..labels import Flag, Tabular, announce
+from ..labels import Flag, Labelled, Tabular, announce, index_of
 from ..models import defines, families_of, lacks
 from ..runtime import whole_number
-from ._filter import labelled, run
+from ._filter import run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +47,14 @@ class Residuals(Tabular):
 
     Attributes:
         index: The periods.
+        method: The filter that ran: "kalman", "grid" or "particle".
         flags: Doubts about the result.
+
+    Example:
+        >>> import jaxnais as jn
+        >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+        >>> fit.residuals().values.iloc[:3].round(2).tolist()
+        [nan, 0.22, -1.14]
     """
 
     _title = "Residuals"
@@ -58,25 +65,35 @@ class Residuals(Tabular):
         index: "pd.Index",
         names: tuple[str, ...],
         flags: tuple[Flag, ...] = (),
+        method: str = "",
     ) -> None:
         self._values, self._names, self.index, self.flags = values, names, index, flags
+        self.method = method
 
     @property
-    def values(self) -> Any:
+    def values(self) -> Labelled:
         """A pandas Series, or a DataFrame if y has several columns."""
-        return labelled(self._values, self.index, self._names)
+        import pandas as pd
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        if len(self._names) == 1:
+            return pd.Series(self._values[:, 0], self.index, name=self._names[0], copy=True)
+        return pd.DataFrame(self._values, self.index, list(self._names), copy=True)
+
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self._values[:, 0] if len(self._names) == 1 else self._values, dtype)
 
     def __len__(self) -> int:
         return len(self._values)
 
-    def __getitem__(self, where: Any) -> Any:
+    def __getitem__(self, where: int | slice | tuple | np.ndarray) -> np.ndarray:
         return np.asarray(self)[where]
 
     def to_frame(self) -> "pd.DataFrame":
-        """The column residual, or a column for each of y's."""
+        """The residuals as a table.
+
+        Returns:
+            The column residual, or a column for each of y's.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.values)
@@ -89,6 +106,9 @@ class Residuals(Tabular):
 
         Args:
             lags: For Ljung-Box; by default 10, or a fifth of the residuals if that is fewer.
+
+        Returns:
+            A row for each test, under each column's name if there are several.
         """
         import pandas as pd
 
@@ -115,12 +135,14 @@ def _names(fit: Estimates) -> tuple[str, ...]:
     return data_of(fit).columns or tuple(f"y{i + 1}" for i in range(width))
 
 
-def residuals_of(fit: Estimates, *, particles: int | None = None, key: Any = 0) -> Residuals:
+def residuals_of(
+    fit: Estimates, *, particles: int | None = None, key: int | Array = 0
+) -> Residuals:
     """The residuals at a fit's estimates. The key also randomises those of discrete data."""
     for family in families_of(fit.model):
         if not defines(family, "cdf"):
             raise lacks(family, "cdf(y, theta)", "residuals")
-    filtered = run(fit, particles, key, residuals=True)
-    announce(filtered.flags)
-    assert filtered._found.residuals is not None
-    return Residuals(filtered._found.residuals, filtered.index, _names(fit), filtered.flags)
+    _, found, flags, _ = run(fit, None, particles, key, residuals=True)
+    announce(flags)
+    assert found.residuals is not None
+    return Residuals(found.residuals, index_of(data_of(fit)), _names(fit), flags, found.method)

@@ -8,17 +8,35 @@ from jaxtyping import Bool, Int
 
 from ..models import Data, Layout, Model, Observations, families_of, lay_out, pad, supplied
 from ..runtime import compiled
+from ..smoothing import for_columns
+from ..smoothing._sampler import ordered
 from ._diffuse import Reach, follow_diffuse
+from ._marginals import Filtering, Watch
 
 
 @compiled
-def _layout(model: Model, data: Data) -> Layout:
-    return lay_out(model, data.X, len(data.y))._replace(parts={})
+def _layout(model: Model, data: Data, shocks: bool) -> Layout:
+    return ordered(lay_out(model, data.X, len(data.y), shocks=shocks))
+
+
+def layout_of(model: Model, data: Data, shocks: bool = False) -> Layout:
+    return jax.tree.map(np.asarray, _layout(model, data, shocks))
 
 
 def periods(array: np.ndarray, rows: Int[np.ndarray, " time"]) -> np.ndarray:
     """Some periods of an array whose time axis may have length 1."""
     return array[rows if len(array) > 1 else 0 * rows]
+
+
+def for_signals(model: Model, marks: Bool[np.ndarray, "time series"]) -> np.ndarray:
+    """Each series' mark, for each signal that the state supplies to it."""
+    return np.repeat(marks, [len(supplied(family)) for family in families_of(model)], 1)
+
+
+def by_series(model: Model, marks: Bool[np.ndarray, "time signal"]) -> np.ndarray:
+    """Whether any of a series' signals is marked."""
+    widths = [len(supplied(family)) for family in families_of(model)]
+    return np.logical_or.reduceat(marks, np.cumsum([0, *widths[:-1]]), 1)
 
 
 class Setting(NamedTuple):
@@ -32,14 +50,12 @@ class Setting(NamedTuple):
     @classmethod
     def of(cls, model: Model, observations: Observations, size: int | None = None) -> "Setting":
         data = pad(model, observations, size)
-        layout = jax.tree.map(np.asarray, _layout(model, data))
-        return cls(model, data, layout, None).seeing(np.asarray(data.observed))  # type: ignore[arg-type]
+        return cls.given(model, data, layout_of(model, data))
 
-    def seeing(self, observed: Bool[np.ndarray, "time series"]) -> "Setting":
-        """The same with only these observations."""
-        widths = [len(supplied(family)) for family in families_of(self.model)]
-        reach = follow_diffuse(self.layout.block, np.repeat(observed[: self.length], widths, 1))
-        return self._replace(data=self.data._replace(observed=observed), reach=reach)
+    @classmethod
+    def given(cls, model: Model, data: Data, layout: Layout) -> "Setting":
+        seen = for_signals(model, np.asarray(data.observed)[: int(data.length)])
+        return cls(model, data, layout, follow_diffuse(layout.block, seen))
 
     @property
     def length(self) -> int:
@@ -59,8 +75,7 @@ class Setting(NamedTuple):
     @property
     def unpredictable(self) -> Bool[np.ndarray, "time series"]:
         """The series whose signals are flat given the earlier periods."""
-        widths = [len(supplied(family)) for family in families_of(self.model)]
-        return np.logical_or.reduceat(self.reach.before, np.cumsum([0, *widths[:-1]]), 1)
+        return by_series(self.model, self.reach.before)
 
     def improper(
         self, targets: Int[np.ndarray, " time"], horizon: int
@@ -69,3 +84,25 @@ class Setting(NamedTuple):
         stages = np.append(0, self.reach.stages)
         between = stages[targets] != stages[np.maximum(targets - horizon + 1, 0)]
         return between | self.reach.before[targets].any(1)
+
+
+def blanked(setting: Setting, watch: Watch, found: Filtering) -> Filtering:
+    """With NaN for what a diffuse start leaves flat. A period with no observation scores 0."""
+    (model, _, layout, reach), observed = setting, setting.observed
+    flat = follow_diffuse(layout.block, for_signals(model, observed), watch.loading).after
+    if watch.transform is not None:
+        flat = (
+            for_columns(model, by_series(model, reach.after))
+            if watch.of_y
+            else flat.any(1)[:, None]
+        )
+    mean, variance, error = (np.where(flat, np.nan, x) for x in found.marginals.moments())
+    unpredictable, residuals = setting.unpredictable, found.residuals
+    scores = np.where((unpredictable & observed).any(1), np.nan, found.scores)
+    if residuals is not None:
+        residuals = np.where(for_columns(model, unpredictable | ~observed), np.nan, residuals)
+    return found._replace(
+        marginals=found.marginals._replace(mean=mean, variance=variance, mc_err=error),
+        scores=np.where(observed.any(1), scores, 0.0),
+        residuals=residuals,
+    )

@@ -29,6 +29,7 @@ from ..models import (
     reads_shocks,
     signal_slices,
     signals_of,
+    state_signals,
     supplied,
 )
 
@@ -62,6 +63,8 @@ class Chain(eqx.Module):
     law: ShockLaw | None
     # For each density, the rows of each of its series' signals.
     rows: tuple[tuple[tuple[int, ...], ...], ...] = eqx.field(static=True)
+    # The rows that are not shocks.
+    supplied: tuple[int, ...] = eqx.field(static=True)
     # "unread", or "quadratic" or "general" by the log densities' form in the shock.
     shock: str = eqx.field(static=True)
 
@@ -74,21 +77,23 @@ class Chain(eqx.Module):
 
     def log_density(self, period: Period, u: Array, shock: Array | None = None) -> Array:
         """That of the period's observations, at arrays that broadcast together."""
-        if shock is not None:
-            u, shock = jnp.broadcast_arrays(u, shock)
-        total = jnp.zeros(u.size)
-        for density, rest, rows in zip(self.densities, period.terms, self.rows, strict=True):
-            term, theta = jax.tree.map(lambda x: x[None], rest).joined(density), []
-            for k in range(len(term.order)):
-                own = [series[term.order.index(k)] for series in rows]
-                offset, reads = (jnp.stack([x[i] for i in own]) for x in period[1:3])
-                signal = offset[:, None] + reads[:, :1] * u.reshape(1, -1)
-                signal += 0.0 if shock is None else reads[:, 1:] * shock.reshape(1, -1)
-                theta.append(
-                    jnp.where(rest.observed[:, None], signal, rest.offset[:, k, None])[None]
-                )
-            total += term.on_paths(theta)[0].sum(0)
-        return total.reshape(u.shape)
+
+        def point(*inputs: Array) -> Array:
+            total = jnp.zeros(())
+            for density, rest, rows in zip(self.densities, period.terms, self.rows, strict=True):
+                term, theta = jax.tree.map(lambda x: x[None], rest).joined(density), []
+                for k in range(len(term.order)):
+                    own = [series[term.order.index(k)] for series in rows]
+                    # Each signal reads one input, so work on u alone is not repeated for each shock.
+                    which = int(own[0] not in self.supplied)
+                    signal = jnp.stack(
+                        [period.offset[i] + period.reads[i, which] * inputs[which] for i in own]
+                    )
+                    theta.append(jnp.where(rest.observed, signal, rest.offset[:, k])[None])
+                total += term.log_density(theta).sum()
+            return total
+
+        return jnp.vectorize(point)(u, jnp.zeros(()) if shock is None else shock)
 
 
 def obstacle(model: Model, block: Block) -> str | None:
@@ -134,7 +139,8 @@ def as_chain(model: Model, data: Data) -> tuple[Chain, Period, Block]:
     )
     rows = tuple(tuple(tuple(range(slices[i].start, slices[i].stop)) for i in g) for g in groups)
     law = block.ratios[0].law if block.ratios else None
-    chain = Chain(tuple(term.density for term in terms), law, rows, _shock_form(model))
+    densities, own = tuple(term.density for term in terms), tuple(state_signals(model).tolist())
+    chain = Chain(densities, law, rows, own, _shock_form(model))
     return chain, Period(rests, *timed, data.observed.any(1)), block  # type: ignore[call-arg, arg-type]
 
 

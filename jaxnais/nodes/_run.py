@@ -36,6 +36,7 @@ def first_belief(chain: Chain, block: Block, count: int) -> Belief:
         jnp.broadcast_to(block.mean, (count, len(block.mean))),
         matmul(root, transpose(root)),
         None if chain.shock == "unread" else given,
+        jnp.zeros(()) if len(block.mean) > 1 else None,
     )
 
 

@@ -1,7 +1,7 @@
 """One period of the node filter.
 
-With one state, the nodes hold its density, and each step is the trapezoid rule. With more, each node
-also has a mean of the state, and all share one covariance; that collapse is an approximation.
+With one state, the nodes hold its density, and each step is the trapezoid rule. With more, each
+node also has a mean of the state, and all share one covariance, which is an approximation.
 """
 
 import math
@@ -35,13 +35,15 @@ class Given(NamedTuple):
 class Belief(NamedTuple):
     """The state given the data so far: N(means[i], cov) with probability exp(log_weights[i]).
 
-    `given` is None unless a density reads the shock.
+    `given` is None unless a density reads the shock. With several states, `loss` is the most
+    skewness of any that was lost in this period by sharing the covariance.
     """
 
     log_weights: Float[Array, "*time node"]
     means: Float[Array, "*time node state"]
     cov: Float[Array, "*time state state"]
     given: Given | None
+    loss: Float[Array, "*time"] | None
 
 
 class Flat(NamedTuple):
@@ -113,7 +115,7 @@ class Prediction(NamedTuple):
 
     def envelope(self, points: Array) -> Float[Array, " point"]:
         """The log of the largest term, which is enough to place nodes by."""
-        if not self._normal:
+        if not self._normal and self.chain.law is not None:
             return self._log_terms(points).max(0)
         return Spread(*(x[::2] for x in self.spread)).log_terms(points).max(0)
 
@@ -162,8 +164,8 @@ def _collapse(
     weights: Array,
     feature: Array,
     flat: Flat | None,
-) -> tuple[Array, Array]:
-    """Each new node's mean over the old nodes that lead to it, and the covariance left over."""
+) -> tuple[Array, Array, Array]:
+    """Each new node's mean over the old nodes that lead to it, the covariance, and the loss."""
     direction = matvec(prediction.cov, feature)
     gain = direction / ((feature * direction).sum() + 1e-300)
     gain = gain if flat is None else jnp.where(flat.now, flat.gain, gain)
@@ -177,7 +179,14 @@ def _collapse(
     means, sources = matmul(shares.T, rest), matvec(shares, weights)
     spread = matmul(rest.T, sources[:, None] * rest) - matmul(means.T, weights[:, None] * means)
     keep = jnp.eye(len(gain)) - gain[:, None] * feature[None]
-    return centre + means + u[:, None] * gain[None], sandwich(keep, prediction.cov) + spread
+    whole, cov = centre + means + u[:, None] * gain[None], sandwich(keep, prediction.cov) + spread
+    # The third moments within the nodes, and those due to variances that differ between them.
+    within = matmul(shares.T, rest**2) - means**2
+    apart = whole - matvec(whole.T, weights)[None]
+    lost = matvec((3 * (apart - means) * within - means**3).T, weights) + matvec(rest.T**3, sources)
+    variance = matvec(apart.T**2, weights) + (cov * jnp.eye(len(cov))).sum(1)
+    variance += 1e-12 * (centre[0] ** 2 + matvec(rest.T**2, sources)) + 1e-100
+    return whole, cov, (jnp.abs(lost) * lax.rsqrt(variance) / variance).max()
 
 
 def update(
@@ -191,12 +200,12 @@ def update(
     if flat is not None:
         terms = jnp.where(flat.now, jnp.exp(prediction.belief.log_weights)[:, None], terms)
         top = jnp.where(flat.now, flat.log_height, top)
-    given = observe(chain, now, u, count, depth)
+    given = observe(chain, now, u, count // 2, depth)
     masses = log_sum(terms.sum(0), top) + given.log_density
     total = jax.nn.logsumexp(masses)
     log_weights = jnp.maximum(masses - total, NOTHING)
-    means, cov = u[:, None], jnp.zeros((1, 1))
+    means, cov, loss = u[:, None], jnp.zeros((1, 1)), None
     if len(now.feature) > 1:
-        means, cov = _collapse(prediction, terms, u, jnp.exp(log_weights), now.feature, flat)
-    belief = Belief(log_weights, means, cov, None if chain.shock == "unread" else given)
+        means, cov, loss = _collapse(prediction, terms, u, jnp.exp(log_weights), now.feature, flat)
+    belief = Belief(log_weights, means, cov, None if chain.shock == "unread" else given, loss)
     return belief, total + jnp.log((ends[1] - ends[0]) / (count - 1))

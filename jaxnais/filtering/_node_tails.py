@@ -1,0 +1,114 @@
+"""The probabilities below and above each observation, from the node filter's predictions.
+
+The nodes cover both the prediction and the belief that follows it, since a far tail lies about the
+belief. They are closest there too, where a precise observation makes the cdf steep.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..models import CHUNK, Data, Model
+from ..nodes import Belief, Course, joined, take
+from ..nodes._chain import Chain
+from ..nodes._kernel import log_sum
+from ..nodes._placing import find_range
+from ..nodes._run import Item
+from ..nodes._step import UNLIMITED, predict
+from ..nodes._sweep import side_by_side
+from ..runtime import compiled
+from ..smoothing import for_columns
+from ._pit import NEAR, log_tails, split_key
+from ._setting import Setting
+
+# The nodes, the periods in a call, and the depth, at each try. All but the first mind far tails.
+_TRIES = ((25, CHUNK, 14.0), (193, 8, 22.0), (1537, 2, 22.0))
+# Every other node must give each log tail this closely. All of them then err by about its square.
+_HALF_TOLERANCE = 3e-3
+# Nodes are about even within this many of the belief's SDs. Shocks reach this many SDs.
+_EVEN, _SHOCK_RANGE = 8.0, 4.6
+
+
+def _nodes(
+    chain: Chain, before: Belief, after: Belief, item: Item, count: int, depth: float
+) -> tuple[Float[Array, " node"], Float[Array, " node"]]:
+    prediction = predict(chain, before, item.before, item.now.feature)
+    ends = find_range(prediction.envelope, prediction.likely, UNLIMITED, jnp.asarray(depth))
+    u, weights = (after.means * item.now.feature[None]).sum(1), jnp.exp(after.log_weights)
+    centre = (weights * u).sum()
+    scale = _EVEN * jnp.sqrt((weights * (u - centre) ** 2).sum())
+    ends = jnp.stack([jnp.minimum(ends[0], u[1]), jnp.maximum(ends[1], u[-2])])
+    low, high = jnp.arcsinh((ends - centre) / scale)
+    grown = jnp.exp(low + (high - low) * np.linspace(0, 1, count))
+    points = centre + scale * (grown - 1 / grown) / 2
+    terms, top = prediction.terms(points)
+    return points, log_sum(terms.sum(0) * (grown + 1 / grown), top)
+
+
+@compiled
+def _tails(
+    model: Model, chain: Chain, data: Data, timed: tuple, words: Array, turn: int, shocks: int
+) -> Float[Array, "time 2 2 column"]:
+    """By all the nodes, and by every other one."""
+    count, _, depth = _TRIES[turn]
+
+    def one(t: Array, own: tuple, before: Belief, after: Belief, item: Item) -> Array:
+        u, heights = _nodes(chain, before, after, item, count, depth)
+        shock = jnp.zeros(1)
+        if after.given is not None:
+            centre = (jnp.exp(after.log_weights) * after.given.shock_mean).sum()
+            low = jnp.minimum(0.0, centre + 1) - _SHOCK_RANGE
+            high = jnp.maximum(0.0, centre - 1) + _SHOCK_RANGE
+            shock = low + (high - low) * np.linspace(0, 1, shocks)
+        heights = (heights - heights.max())[None] + np.where(
+            np.outer([0, 1], np.arange(count) % 2), -np.inf, 0.0
+        )
+        log_weights = (heights[:, None] - shock[None, :, None] ** 2 / 2).reshape(2, -1)
+        offset, reads = item.now.offset[:, None, None], item.now.reads[..., None, None]
+        signals = offset + reads[:, 0] * u[None, None] + reads[:, 1] * shock[None, :, None]
+        now = Data(*(x[None] for x in own), *data[3:])
+        signals = signals.reshape(len(signals), -1)
+        return log_tails(model, now, signals, log_weights, split_key(words, t), turn > 0)
+
+    return jax.vmap(one)(*timed)
+
+
+def _shock_count(beliefs: Belief) -> int:
+    """Enough for a spacing about the SD of the shock given an observation."""
+    if beliefs.given is None:
+        return 1
+    variance = np.nanmin((np.exp(beliefs.log_weights) * beliefs.given.shock_variance).sum(1))
+    return 4 * int(np.clip(np.ceil(2 * _SHOCK_RANGE / np.sqrt(variance) / 4), 3, 64))
+
+
+def node_tails(
+    setting: Setting, course: Course, beliefs: Belief, skip: np.ndarray, words: Array
+) -> Float[np.ndarray, "time 2 column"] | None:
+    """The log tails in the periods not skipped; None if no try passes its check."""
+    model, data, shocks = setting.model, setting.data, _shock_count(beliefs)
+    seen, found = (
+        for_columns(model, setting.observed),
+        np.full((setting.length, 2, data.y.shape[1]), np.nan),
+    )
+    both, left = joined([take(course.first, None), beliefs]), np.flatnonzero(~skip & seen.any(1))
+    empty = Data(*(x[:0] for x in data[:3]), None, *data[4:])
+
+    def run(turn: int, rows: np.ndarray) -> np.ndarray:
+        size, parts = _TRIES[turn][1], [np.zeros((0, 2, *found.shape[1:]))]
+        for at in range(0, len(rows), size):
+            t = rows[np.minimum(np.arange(at, at + size), len(rows) - 1)]
+            timed = t, take(data[:3], t), take(both, t), take(both, t + 1), take(course.items, t)
+            more = shocks * (2 if turn and shocks > 1 else 1)
+            parts.append(np.asarray(_tails(model, course.chain, empty, timed, words, turn, more)))
+        return np.concatenate(parts)[: len(rows)]
+
+    for turn, (_, size, _) in enumerate(_TRIES):
+        halves = np.split(left, [-(-len(left) // (2 * size)) * size])
+        parts = side_by_side(lambda i, turn=turn, halves=halves: run(turn, halves[i]))  # type: ignore[misc]
+        found[left], half = np.concatenate(parts).swapaxes(0, 1)
+        sound = (np.abs(found[left] - half) < _HALF_TOLERANCE) & (turn > 0 or found[left] > NEAR)
+        left = left[(~sound.all(1) & seen[left]).any(1)]
+        if not len(left):
+            return found
+    return None
