@@ -2,13 +2,18 @@
 
 import os
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
+
+from jaxtyping import Array
 
 from ..diagnostics import Diagnosis, diagnose_weights
 from ..estimation import Estimates
 from ..filtering import Filtered, Residuals, filter_fit, residuals_of
+from ..filtering._predict import Prediction, predict_fit
 from ..forecasting import Forecast, forecast_fit
+from ..inputs._matching import Input
 from ..labels import Distribution
+from ..labels._display import Panels
 from ..models import MAX_DRAWS, seed_of
 from ..runtime import draw, whole_number, write
 from ..smoothing import (
@@ -23,7 +28,7 @@ from ._append import append_to
 
 
 class Fit(Estimates):
-    """The result of `fit`."""
+    """A model with its estimates and its data: the result of `fit`."""
 
     def smooth(
         self,
@@ -32,7 +37,7 @@ class Fit(Estimates):
         function: Callable | None = None,
         pointwise: bool = False,
         draws: int | None = None,
-        key: Any = 0,
+        key: int | Array = 0,
     ) -> Distribution:
         """The distribution in each period given all the data. It is exact for a Gaussian model.
 
@@ -45,19 +50,28 @@ class Fit(Estimates):
             draws: Paths to simulate, rounded up to a multiple of 256. The default is 2048, and
                 fewer on very long series.
             key: An integer or a JAX key.
+
+        Returns:
+            A distribution with `mean`, `sd`, `quantile`, `cdf`, `paths`, `to_frame` and `plot`.
+
+        Example:
+            >>> import jaxnais as jn
+            >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+            >>> round(fit.smooth("level").mean.iloc[0])
+            1112
         """
         return smooth_fit(self, component, function, pointwise, draws, key)
 
     def forecast(
         self,
         horizon: int,
-        X: Any = None,
+        X: Input = None,
         *,
-        exposure: Any = None,
-        trials: Any = None,
+        exposure: Input = None,
+        trials: Input = None,
         parameter_uncertainty: bool = False,
         draws: int | None = None,
-        key: Any = 0,
+        key: int | Array = 0,
     ) -> Forecast:
         """The distribution of the next `horizon` observations. It is exact for a Gaussian model.
 
@@ -67,24 +81,95 @@ class Fit(Estimates):
             parameter_uncertainty: Draw the parameters too, from their estimated distribution.
             draws: Paths to simulate. The default is 40,960, and fewer for long horizons.
             key: An integer or a JAX key.
+
+        Returns:
+            A distribution over the periods that follow the data.
+
+        Example:
+            >>> import jaxnais as jn
+            >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+            >>> fit.forecast(2).mean.round().tolist()
+            [799.0, 799.0]
         """
         return forecast_fit(self, horizon, X, exposure, trials, parameter_uncertainty, draws, key)
 
-    def filter(self, *, particles: int | None = None, key: Any = 0) -> Filtered:
-        """The signal given the data up to each period, and one-step predictive log scores.
+    def filter(
+        self, *, particles: int | None = None, component: str | None = None, key: int | Array = 0
+    ) -> Filtered:
+        """The distribution in each period given the data up to it, and one-step log scores.
 
-        It is exact for a Gaussian model, and otherwise uses `particles` (4000 by default).
+        A Gaussian model takes the Kalman filter. Any other takes a deterministic filter on nodes
+        where that passes its own checks, and otherwise 4000 particles.
+
+        Args:
+            particles: Use the particle filter with this many, unless the model is Gaussian.
+            component: The signal by default, or any other that `smooth` takes.
+            key: An integer or a JAX key.
+
+        Returns:
+            A distribution that also has `log_scores`, and the `method` that ran.
+
+        Example:
+            >>> import jaxnais as jn
+            >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+            >>> fit.filter(component="level").sd.iloc[[0, -1]].round().tolist()
+            [123.0, 63.0]
         """
-        return filter_fit(self, particles=particles, key=key)
+        return filter_fit(self, particles=particles, component=component, key=key)
 
-    def residuals(self, *, particles: int | None = None, key: Any = 0) -> Residuals:
-        """One-step residuals from `filter`: independent standard normals if the model is right."""
+    def predict(self, *, key: int | Array = 0) -> Prediction:
+        """The distribution of each observation given the earlier ones.
+
+        Args:
+            key: An integer or a JAX key, for the models that need particles or draws.
+
+        Returns:
+            A distribution that also has `value_at_risk` and `expected_shortfall`.
+
+        Example:
+            >>> import jaxnais as jn
+            >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+            >>> fit.predict().quantile(0.5).iloc[1:3].round().tolist()
+            [1120.0, 1141.0]
+        """
+        return predict_fit(self, key=key)
+
+    def residuals(self, *, particles: int | None = None, key: int | Array = 0) -> Residuals:
+        """One-step residuals from `filter`: independent standard normals if the model is right.
+
+        Args:
+            particles: As in `filter`.
+            key: An integer or a JAX key. It also randomises the residuals of discrete data.
+
+        Returns:
+            Residuals with `values`, `tests` and `plot`.
+
+        Example:
+            >>> import jaxnais as jn
+            >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+            >>> list(fit.residuals().tests())
+            ['statistic', 'df', 'p_value']
+        """
         return residuals_of(self, particles=particles, key=key)
 
     def append(
-        self, y_new: Any, X: Any = None, *, exposure: Any = None, trials: Any = None
+        self, y_new: Input, X: Input = None, *, exposure: Input = None, trials: Input = None
     ) -> Self:
-        """A fit with more data at its end, the same estimates and errors, and a new `loglik`."""
+        """Add data at the end, without estimating again.
+
+        Args:
+            y_new: The new observations. Without labels, they continue the old ones.
+            X, exposure, trials: Their values in the new periods, if the data had them.
+
+        Returns:
+            A fit with the same estimates and errors, and a new `loglik` and `nobs`.
+
+        Example:
+            >>> import jaxnais as jn
+            >>> fit = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), jn.datasets.nile())
+            >>> fit.append([800.0, 750.0]).nobs
+            102
+        """
         return append_to(self, y_new, X, exposure, trials)
 
     def bootstrap(
@@ -93,17 +178,31 @@ class Fit(Estimates):
         *,
         replications: int = 100,
         draws: int | None = None,
-        key: Any = 0,
+        key: int | Array = 0,
     ) -> Bootstrap:
         """The bias and the extra variance of `smooth(component)` due to estimated parameters.
 
-        It smooths again at `replications` draws from the estimates' distribution, with `draws`
-        paths each (512 by default).
+        Args:
+            component: As in `smooth`.
+            replications: The draws from the estimates' distribution at which to smooth again.
+            draws: Paths to simulate at each; 512 by default.
+            key: An integer or a JAX key.
+
+        Returns:
+            A result whose `to_frame` has the bias, and the SD with and without the parameters'.
         """
         return bootstrap_fit(self, component, replications, draws, key)
 
-    def diagnose(self, draws: int = 100_000, *, key: Any = 0) -> Diagnosis:
-        """Test independent weights from the sampler that was fitted, and give a verdict."""
+    def diagnose(self, draws: int = 100_000, *, key: int | Array = 0) -> Diagnosis:
+        """Test independent weights from the sampler that was fitted.
+
+        Args:
+            draws: The number of weights.
+            key: An integer or a JAX key.
+
+        Returns:
+            A `grade`, a `verdict`, a `remedy` and the `tests` of the weights' tail.
+        """
         draws, options = whole_number("draws", draws, 100, MAX_DRAWS), self._options
         if options.rule == "nais" and not options.weighted:
             # The same sampler, in the form that smoothing compiles too.
@@ -113,13 +212,23 @@ class Fit(Estimates):
         window = (self.window or sampler.windows[0]) if method == "auto" else None
         return diagnose_weights(*draw_weights(sampler, draws, seed_of(key), window), method)
 
-    def plot(self, kind: str = "fit", ax: Any = None, **options: Any) -> Any:
-        """Draw the data with the smoothed "fit", the "components" or checks of the "residuals".
+    def plot(self, kind: str = "fit", ax: "Panels | None" = None, **options: object) -> "Panels":
+        """Draw the fit.
 
-        `level` sets the bands. Returns the axes, or an array of them.
+        Args:
+            kind: The data with the smoothed "fit", the "components", or checks of the "residuals".
+            ax: The axes to draw on; an array of them for several panels.
+            **options: Such as `level` for the bands, and `columns` to choose among series.
+
+        Returns:
+            The axes, or an array of them.
         """
         return draw(self, kind=kind, ax=ax, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with its data, to a file that `load` reads."""
+        """Write the fit, with its data, to a file that `load` reads.
+
+        Args:
+            path: The file. One that exists is replaced.
+        """
         write(self, path)

@@ -1,20 +1,28 @@
 """Plots of smoothed and filtered results, forecasts and bootstraps."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..estimation import data_of
-from ..filtering import Filtered
 from ..forecasting import Forecast
 from ..labels import Distribution, index_of
+from ..labels._display import Panels
 from ..runtime import draw, normal_quantile
 from ..smoothing import Bootstrap
 from . import _canvas
 from ._canvas import ACCENT, DATA, LINE
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def bands(frame: Any, heading: str, ax: Any, level: float, columns: Any) -> Any:
+Columns = str | Sequence[str] | None
+
+
+def bands(
+    frame: "pd.DataFrame", heading: str, ax: "Panels | None", level: float, columns: Columns
+) -> "Panels":
     """A panel for each name in a frame of means and bounds."""
     names = _canvas.names_of(frame)
     chosen = [names[i] for i in _canvas.choose(names, columns)]
@@ -26,33 +34,22 @@ def bands(frame: Any, heading: str, ax: Any, level: float, columns: Any) -> Any:
     return _canvas.returned(axes)
 
 
-@draw.register
+@draw.register(Distribution)
 def _distribution(
-    result: Distribution, ax: Any = None, level: float = 0.95, columns: Any = None
-) -> Any:
-    return bands(result.to_frame(level), result._title, ax, level, columns)
+    result: Distribution, ax: "Panels | None" = None, level: float = 0.95, columns: Columns = None
+) -> "Panels":
+    # Only the columns that every distribution has.
+    return bands(Distribution.to_frame(result, level), result._title, ax, level, columns)
 
 
-@draw.register
-def _filtered(result: Filtered, ax: Any = None, level: float = 0.95, columns: Any = None) -> Any:
-    frame = result.to_frame(level)
-    return bands(
-        frame.loc[:, frame.columns.get_level_values(0) != "log_score"],
-        result._title,
-        ax,
-        level,
-        columns,
-    )
-
-
-@draw.register
+@draw.register(Forecast)
 def _fan(
     result: Forecast,
-    ax: Any = None,
+    ax: "Panels | None" = None,
     level: float = 0.95,
-    columns: Any = None,
+    columns: Columns = None,
     history: int | None = None,
-) -> Any:
+) -> "Panels":
     """Nested intervals after the last `history` observations."""
     normal_quantile(level)
     observations, names, horizon = data_of(result._fit), result._law.names, len(result.index)
@@ -81,8 +78,8 @@ def _fan(
     return _canvas.returned(axes)
 
 
-@draw.register
-def _bootstrap(result: Bootstrap, ax: Any = None, columns: Any = None) -> Any:
+@draw.register(Bootstrap)
+def _bootstrap(result: Bootstrap, ax: "Panels | None" = None, columns: Columns = None) -> "Panels":
     frame = result.to_frame()
     names = _canvas.names_of(frame)
     chosen = [names[i] for i in _canvas.choose(names, columns)]

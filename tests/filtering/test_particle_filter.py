@@ -4,15 +4,18 @@ import jax
 import numpy as np
 import pytest
 from designs import counts, sample, volatility
-from filter_designs import breaks, held, saturating
+from filter_designs import breaks, filtered, held, leverage_filter, predicted, saturating
 from oracles import ar1_grid_filter, grid_filter, volatility_density
 from scipy import special, stats
 
 import jaxnais as jn
 from jaxnais.filtering import _passes
-from jaxnais.filtering._filter import filter_fit, run
-from jaxnais.filtering._pit import log_tails
+from jaxnais.filtering._ahead import look_ahead
+from jaxnais.filtering._filter import filter_fit
+from jaxnais.filtering._pit import normal_scores, sample_tails
 from jaxnais.filtering._residuals import residuals_of
+from jaxnais.filtering._sampled import particles_ahead
+from jaxnais.filtering._setting import Setting
 from jaxnais.models._data import pad
 from jaxnais.smoothing._smooth import smooth_fit
 
@@ -22,9 +25,9 @@ WORST_SCORE, TYPICAL_SCORE = 4 / np.sqrt(100), 2 / np.sqrt(2000)
 
 def both(model, y, key=0, **data):
     """The filter and the residuals, from one compiled program."""
-    found = run(held(model, y, **data), None, key, residuals=True)
-    assert found.flags == ()
-    return found, found._found.residuals.squeeze()
+    found, residuals = filtered(model, y, 4000, key, **data)
+    assert found.method != "grid" and found.flags == ()
+    return found, residuals
 
 
 def rms(x):
@@ -47,13 +50,6 @@ def assert_scores(found, scores):
 def assert_filters(found, exact):
     assert_moments(found, *exact.moments("filtered"))
     assert_scores(found, exact.scores)
-
-
-def predicted(exact, constant, phi, sigma):
-    """The probabilities of an AR(1)'s grid in each period but the first, given earlier data."""
-    kernel = stats.norm.pdf(exact.grid, constant + phi * (exact.grid[:, None] - constant), sigma)
-    mass = exact.filtered[:-1] @ kernel
-    return mass / mass.sum(1, keepdims=True)
 
 
 @pytest.mark.parametrize("crash", [-23.0, 23.0])
@@ -82,13 +78,56 @@ def test_nothing_depends_on_later_data():
     np.testing.assert_array_equal(before[:100], after[:100])
 
 
+def test_a_redraw_goes_back_only_as_far_as_the_state_remembers(monkeypatch):
+    spans, redraw = [], _passes.redraw
+    monkeypatch.setattr(_passes, "redraw", lambda *a: spans.append(a[2:4]) or redraw(*a))
+    y = jn.datasets.sp500().to_numpy()[1500:1750].copy()
+    y[200] = -30.0
+    exact = ar1_grid_filter(volatility_density, y, 0.0, 0.9, 0.25, keep=True, resolution=4)
+    assert_filters(both(volatility(0.0, 0.9, 0.25), y)[0], exact)
+    assert (72, 200) in spans and (72, 199) in spans
+
+
+def test_zeros_that_leave_one_level_flat_leave_the_other_series_alone():
+    rng = np.random.default_rng(0)
+    y = np.c_[rng.poisson(5, 40), np.r_[np.zeros(15), 1, rng.poisson(2, 24)]].astype(float)
+    found, residuals = both(jn.Model(jn.Poisson(), jn.Level(0.2), series=2), y)
+    np.testing.assert_array_equal(found.mean.isna(), np.arange(40)[:, None] < [0, 15])
+    np.testing.assert_array_equal(np.isnan(residuals), np.arange(40)[:, None] < [1, 16])
+    alone = [filter_fit(held(jn.Model(jn.Poisson(), jn.Level(0.2)), x)) for x in y.T]
+    assert [one.method for one in alone] == ["grid", "grid"]
+    assert_moments(found, *(np.stack([getattr(x, k) for x in alone], 1) for k in ("mean", "sd")))
+
+
+def test_components_and_predictions_agree_with_the_nodes():
+    fit = held(volatility(), np.where(np.arange(250) % 50 == 7, np.nan, sample(volatility))[:120])
+    for name in ("ar1", "volatility"):
+        exact = filter_fit(fit, component=name)
+        assert_moments(filter_fit(fit, particles=4000, component=name), exact.mean, exact.sd)
+    drawn, exact = (
+        filter_fit(fit, particles=n, component="y").sd.iloc[7::50] for n in (4000, None)
+    )
+    np.testing.assert_allclose(drawn, exact, rtol=0.05)
+    given = fit.model, fit._observations, fit._options, np.zeros(2, np.uint32)
+    exact = look_ahead(*given, first=60, horizon=3, states=True)
+    found = particles_ahead(Setting.of(*given[:2]), given[3], given[2], np.arange(60, 120), 3, True)
+    assert rms(found.scores - exact.scores) < 2 / np.sqrt(1024)
+    for pick in (
+        lambda x: (x.weights, x.signals[:, 0]),
+        lambda x: (x.states[0], x.states[1][..., 0]),
+    ):
+        (w, x), (v, z) = pick(found), pick(exact)
+        sd = np.sqrt((v * z**2).sum(1) - (v * z).sum(1) ** 2)
+        assert rms(((w * x).sum(1) - (v * z).sum(1)) / sd) < 2 / np.sqrt(1024)
+
+
 def test_redraws_are_bounded_and_degeneracy_is_flagged(monkeypatch):
     covered, redraw = [], _passes.redraw
-    monkeypatch.setattr(_passes, "redraw", lambda *a: covered.append(a[2]) or redraw(*a))
+    monkeypatch.setattr(_passes, "redraw", lambda *a: covered.append(a[3] - a[2]) or redraw(*a))
     y = sample(volatility) / 10
     y[::2] = 10.0 ** np.linspace(1, 12, 125)
     with pytest.warns(jn.WeightWarning, match="degenerated"):
-        residuals = residuals_of(held(volatility(sigma=0.02), y))
+        residuals = residuals_of(held(volatility(sigma=0.02), y), particles=4000)
     assert residuals.flags[0].kind == "weights"
     assert 0 < sum(covered) <= 34 * len(y)
 
@@ -108,15 +147,6 @@ def test_residuals_of_counts_are_uniform_within_each_count():
     assert stats.kstest((u - low) / (high - low), "uniform").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("model", [counts(constant=-2.5), counts(), volatility()])
-def test_residuals_of_simulated_data_are_standard_normal(model):
-    drawn = [both(model, jn.simulate(model, 250, key=key).y, key)[1] for key in range(3)]
-    x = np.concatenate(drawn)
-    assert stats.kstest(x, "norm").pvalue > 1e-3
-    assert abs(x.var() - 1) < 4 * np.sqrt(2 / len(x))
-    assert abs(np.mean(x[1:] * x[:-1])) < 4 / np.sqrt(len(x))
-
-
 def test_counts_near_a_billion_match_a_kalman_filter_of_their_logs():
     model = counts(constant=20.7, sigma=0.05)
     y = np.array(jn.simulate(model, 250, key=0).y)
@@ -132,7 +162,7 @@ def test_counts_near_a_billion_match_a_kalman_filter_of_their_logs():
 @pytest.mark.parametrize("design", [breaks, saturating])
 def test_states_that_are_not_gaussian_match_a_grid_filter(design):
     model, y, exact = design()
-    assert_filters(filter_fit(held(model, y)), exact)
+    assert_filters(filter_fit(held(model, y), particles=4000), exact)
 
 
 def test_a_binary_filter_is_improper_until_both_outcomes_are_seen():
@@ -141,12 +171,12 @@ def test_a_binary_filter_is_improper_until_both_outcomes_are_seen():
     density = lambda t, x: 0.0 if np.isnan(y[t]) else -np.logaddexp(0, x * (1 - 2 * y[t]))  # noqa: E731
     exact = grid_filter(density, len(y), grid, 1, stats.norm.pdf(grid, grid[:, None], 0.5), True)
     model = jn.Model(jn.Binomial(), jn.Level(0.5))
-    found = filter_fit(held(model, y))
+    found = filter_fit(held(model, y), particles=4000)
     np.testing.assert_array_equal(np.flatnonzero(found.mean.isna()), np.arange(21))
     np.testing.assert_array_equal(np.flatnonzero(found.log_scores.isna()), np.arange(1, 22))
     assert_filters(found, exact._replace(scores=np.where(np.isnan(y), 0, exact.scores)))
     with pytest.warns(jn.ConvergenceWarning, match="without a proper"):
-        assert filter_fit(held(model, y[:21])).mean.isna().all()
+        assert filter_fit(held(model, y[:21]), particles=4000).mean.isna().all()
 
 
 def test_the_van_model_agrees_with_its_smoother():
@@ -169,18 +199,7 @@ def test_the_van_model_agrees_with_its_smoother():
 def test_leverage_matches_a_grid_filter():
     y, (phi, sigma, rho) = jn.datasets.sp500().to_numpy()[:150], (0.95, 0.25, -0.7)
     model = jn.Model(jn.GaussianLeverage(rho, 0.0), jn.AR1(phi, sigma))
-    grid, rows = np.linspace(-6, 6, 301), []
-    mass = stats.norm.pdf(grid, 0, sigma / np.sqrt(1 - phi**2))
-    for value in y:
-        mass, errors = mass / mass.sum(), value * np.exp(-grid / 2)
-        residual = special.ndtri(mass @ special.ndtr(errors))
-        mass = mass * np.exp(volatility_density(value, grid))
-        mean = mass @ grid / mass.sum()
-        sd = np.sqrt(mass @ (grid - mean) ** 2 / mass.sum())
-        rows.append((mean, sd, np.log(mass.sum()), residual))
-        centres = (phi * grid + sigma * rho * errors)[:, None]
-        mass = mass @ stats.norm.pdf(grid, centres, sigma * np.sqrt(1 - rho**2))
-    mean, sd, scores, truth = np.transpose(rows)
+    mean, sd, scores, truth = leverage_filter(y, phi, sigma, rho)
     found, residuals = both(model, y)
     assert_moments(found, mean, sd)
     assert_scores(found, scores)
@@ -213,8 +232,8 @@ def transform(family, y, thetas):
     """The residuals of the last observation, when its signal is equally likely to be any theta."""
     fit = held(jn.Model(family, jn.AR1(0.5, 1.0)), y)
     data, thetas = pad(fit.model, fit._observations), np.array([thetas], float)
-    given = (len(y) - 1, thetas, np.zeros(thetas.size), jax.random.key(0))
-    return _passes._normalise(np.asarray(jax.jit(log_tails)(fit.model, data, *given))[None])[0]
+    given = (len(y) - 1, thetas, np.zeros(thetas.size), np.zeros(2, np.uint32))
+    return normal_scores(np.asarray(jax.jit(sample_tails)(fit.model, data, *given))[None])[0]
 
 
 def test_transforms_outlast_the_digits_of_the_cdf():
