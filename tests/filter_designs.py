@@ -11,7 +11,7 @@ import jaxnais as jn
 from jaxnais.filtering._filter import Filtered, run
 from jaxnais.importance._options import Options
 from jaxnais.inputs._observe import observe
-from jaxnais.labels import index_of
+from jaxnais.labels._calendar import index_of
 
 
 def held(model, y, **data):

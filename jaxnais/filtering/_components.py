@@ -24,9 +24,7 @@ from ..models import (
     words_of,
 )
 from ..runtime import compiled
-from ..smoothing import for_columns
-from ..smoothing._sampler import Sampler
-from ..smoothing._targets import Target, find
+from ..smoothing import Sampler, Target, find, for_columns
 from ._marginals import Filtering, Knots, Marginals, Rows, Watch, scores_of
 from ._sampled import DRAWS
 from ._setting import Setting, by_series, layout_of, periods

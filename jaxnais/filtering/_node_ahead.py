@@ -7,8 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from ..labels import Flag
-from ..nodes import SCORE_TOLERANCE, Belief, Course, Rung, joined, rungs_for, take
-from ..nodes._sweep import side_by_side
+from ..nodes import SCORE_TOLERANCE, Belief, Course, Rung, joined, rungs_for, side_by_side, take
 from ._nodes import course_of, spoilt, states_of
 from ._prediction import Ahead, States
 from ._setting import Setting

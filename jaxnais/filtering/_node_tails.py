@@ -10,13 +10,19 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..models import CHUNK, Data, Model
-from ..nodes import Belief, Course, joined, take
-from ..nodes._chain import Chain
-from ..nodes._kernel import log_sum
-from ..nodes._placing import find_range
-from ..nodes._run import Item
-from ..nodes._step import UNLIMITED, predict
-from ..nodes._sweep import side_by_side
+from ..nodes import (
+    UNLIMITED,
+    Belief,
+    Chain,
+    Course,
+    Item,
+    find_range,
+    joined,
+    log_sum,
+    predict,
+    side_by_side,
+    take,
+)
 from ..runtime import compiled
 from ..smoothing import for_columns
 from ._pit import NEAR, log_tails, split_key

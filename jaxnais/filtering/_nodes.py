@@ -9,9 +9,19 @@ from jaxtyping import Array, Bool, Float
 
 from ..labels import Draws, Table
 from ..models import seed_of
-from ..nodes import SCORE_TOLERANCE, Belief, Course, Period, chunks, obstacle, rungs_for, take
-from ..nodes._kernel import Spread, log_sum
-from ..nodes._sweep import side_by_side
+from ..nodes import (
+    SCORE_TOLERANCE,
+    Belief,
+    Course,
+    Period,
+    Spread,
+    chunks,
+    log_sum,
+    obstacle,
+    rungs_for,
+    side_by_side,
+    take,
+)
 from ..runtime import compiled
 from ._marginals import Filtering, Knots, Marginals, Rows, Watch, scores_of
 from ._node_tails import node_tails

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from ..importance import Options
 from ..labels import Flag
 from ..nodes import take
-from ..smoothing._sampler import smoothing_options
+from ..smoothing import smoothing_options
 from ._cloud import LOST
 from ._particles import Record, Redraw, first_cloud, outlier_tails, redraw, run_forward
 from ._setting import Setting

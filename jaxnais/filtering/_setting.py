@@ -8,8 +8,7 @@ from jaxtyping import Bool, Int
 
 from ..models import Data, Layout, Model, Observations, families_of, lay_out, pad, supplied
 from ..runtime import compiled
-from ..smoothing import for_columns
-from ..smoothing._sampler import ordered
+from ..smoothing import for_columns, ordered
 from ._diffuse import Reach, follow_diffuse
 from ._marginals import Filtering, Watch
 

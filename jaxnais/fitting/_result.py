@@ -8,12 +8,10 @@ from jaxtyping import Array
 
 from ..diagnostics import Diagnosis, diagnose_weights
 from ..estimation import Estimates
-from ..filtering import Filtered, Residuals, filter_fit, residuals_of
-from ..filtering._predict import Prediction, predict_fit
+from ..filtering import Filtered, Prediction, Residuals, filter_fit, predict_fit, residuals_of
 from ..forecasting import Forecast, forecast_fit
-from ..inputs._matching import Input
-from ..labels import Distribution
-from ..labels._display import Panels
+from ..inputs import Input
+from ..labels import Distribution, Panels
 from ..models import MAX_DRAWS, seed_of
 from ..runtime import draw, whole_number, write
 from ..smoothing import (

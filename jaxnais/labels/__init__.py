@@ -2,7 +2,7 @@
 
 from ._calendar import index_of
 from ._copula_values import copula_values
-from ._display import Tabular, by_column
+from ._display import Panels, Tabular, by_column
 from ._distribution import Distribution, Labelled, check_draws, doubts
 from ._flags import WARNINGS, Flag, announce
 from ._laws import Cloud, Discrete, Draws, Given, Law, Normal, Piece, Table
@@ -18,6 +18,7 @@ __all__ = [
     "Labelled",
     "Law",
     "Normal",
+    "Panels",
     "Piece",
     "Table",
     "Tabular",

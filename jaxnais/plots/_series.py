@@ -7,8 +7,7 @@ import numpy as np
 
 from ..estimation import data_of
 from ..forecasting import Forecast
-from ..labels import Distribution, index_of
-from ..labels._display import Panels
+from ..labels import Distribution, Panels, index_of
 from ..runtime import draw, normal_quantile
 from ..smoothing import Bootstrap
 from . import _canvas

@@ -11,15 +11,16 @@ from ._emission import (
     y_moments,
 )
 from ._marginals import check_values, stored
-from ._sampler import Sampler, periods, smoothing_options, whole_batches
+from ._sampler import Sampler, ordered, periods, smoothing_options, whole_batches
 from ._smooth import aim, smooth_fit
-from ._targets import noise_variances
+from ._targets import Target, find, noise_variances
 from ._weight_sample import draw_weights
 from ._weighting import choose_windows, edges, effective, normalised
 
 __all__ = [
     "Bootstrap",
     "Sampler",
+    "Target",
     "aim",
     "bootstrap_fit",
     "check_values",
@@ -29,12 +30,14 @@ __all__ = [
     "draw_weights",
     "edges",
     "effective",
+    "find",
     "for_columns",
     "has_moments",
     "held_flags",
     "mean_and_volatility",
     "noise_variances",
     "normalised",
+    "ordered",
     "periods",
     "sample_y",
     "smooth_fit",
