@@ -7,10 +7,10 @@ from ..importance import Options
 from ..models import CHUNK, Model, Observations, is_exact
 from ..nodes import obstacle
 from ._kalman import kalman_ahead
-from ._node_ahead import merged, nodes_ahead
-from ._prediction import Ahead
-from ._sampled import particles_ahead
+from ._prediction import Ahead, merged
 from ._setting import Setting
+from .grid import nodes_ahead
+from .particles import particles_ahead
 
 
 def look_ahead(
@@ -35,8 +35,9 @@ def look_ahead(
         return kalman_ahead(setting, targets, horizon, states)
     if obstacle(model, setting.layout.block):
         return particles_ahead(setting, words, options, targets, horizon, states)
-    found = nodes_ahead(setting, targets, horizon, states)
-    if not found.scores.any():
-        return found.ahead
-    sampled = particles_ahead(setting, words, options, targets, horizon, states)
-    return merged(found.ahead, sampled, found.laws, found.scores)
+    found, laws, scores = nodes_ahead(setting, targets, horizon, states)
+    if not scores.any():
+        return found
+    rows = np.flatnonzero(scores)
+    sampled = particles_ahead(setting, words, options, targets[rows], horizon, states)
+    return merged(found, sampled, rows, laws[rows], scores[rows])

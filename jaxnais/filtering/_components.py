@@ -25,8 +25,7 @@ from ..models import (
 )
 from ..runtime import compiled
 from ..smoothing import Sampler, Target, find, for_columns
-from ._marginals import Filtering, Knots, Marginals, Rows, Watch, scores_of
-from ._sampled import DRAWS
+from ._marginals import DRAWS, Filtering, Knots, Marginals, Rows, Watch, scores_of
 from ._setting import Setting, by_series, layout_of, periods
 
 

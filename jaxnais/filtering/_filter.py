@@ -14,10 +14,9 @@ from ..runtime import whole_number
 from ._components import aim_at, law_of
 from ._kalman import by_kalman
 from ._marginals import Filtering
-from ._nodes import by_nodes
-from ._passes import PARTICLES, degeneracy
-from ._sampled import by_particles
 from ._setting import Setting, blanked
+from .grid import by_nodes
+from .particles import PARTICLES, by_particles, degeneracy
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,6 +13,8 @@ Rows = Float[np.ndarray, "time column knot"]
 # Values in order, and the normal score of the probability below each.
 Knots = tuple[Rows, Rows]
 _FARTHEST = 1e-14
+# The draws behind a missing value, or a prediction from particles.
+DRAWS = 1024
 
 
 class Watch(NamedTuple):
@@ -30,7 +32,7 @@ class Watch(NamedTuple):
 
 
 class Marginals(NamedTuple):
-    """Moments, and `knots(*shape)` for any rows of the arrays in `shape`. Without those, normals."""
+    """Moments, and `knots(*shape)` for any rows of the arrays in `shape`. By default, normals."""
 
     mean: Table
     variance: Table

@@ -39,3 +39,27 @@ class Ahead(NamedTuple):
     scores: Float[np.ndarray, " time"]
     states: States | None
     flags: tuple[Flag, ...]
+
+
+def merged(old: Ahead, new: Ahead, rows: np.ndarray, laws: np.ndarray, scores: np.ndarray) -> Ahead:
+    """`old`, with the marked laws and scores of `new`, which is for some of its rows."""
+
+    def choose(a: np.ndarray, b: np.ndarray, axis: int, mode: str) -> np.ndarray:
+        more = np.outer(np.arange(a.ndim) == axis, [0, 1])
+        a, b = (
+            np.pad(x, more * (max(a.shape[axis], b.shape[axis]) - x.shape[axis]), mode)
+            for x in (a, b)
+        )  # type: ignore[call-overload]
+        a[rows[laws]] = b[laws]
+        return a
+
+    found, states = old.scores.copy(), old.states
+    found[rows[scores]] = new.scores[scores]
+    old = old._replace(scores=found, flags=tuple(dict.fromkeys(old.flags + new.flags)))
+    if not laws.any():
+        return old
+    if states is not None and new.states is not None:
+        states = States(*map(choose, states, new.states, (1, 1, 1), ("constant", "edge", "edge")))
+    signals = choose(old.signals, new.signals, 2, "edge")
+    weights = choose(old.weights, new.weights, 1, "constant")
+    return old._replace(signals=signals, weights=weights, states=states)

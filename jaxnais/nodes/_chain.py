@@ -84,7 +84,7 @@ class Chain(eqx.Module):
                 term, theta = jax.tree.map(lambda x: x[None], rest).joined(density), []
                 for k in range(len(term.order)):
                     own = [series[term.order.index(k)] for series in rows]
-                    # Each signal reads one input, so work on u alone is not repeated for each shock.
+                    # A signal reads one input, so work on u alone is not done for each shock.
                     which = int(own[0] not in self.supplied)
                     signal = jnp.stack(
                         [period.offset[i] + period.reads[i, which] * inputs[which] for i in own]

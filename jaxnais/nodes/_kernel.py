@@ -8,6 +8,7 @@ converges as the nodes grow even for a state that hardly moves.
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -26,6 +27,21 @@ _SERIES = np.array(
 )
 # The log weight of a node that has none.
 NOTHING = -1e6
+
+
+@jax.custom_jvp
+def _decay(x: Array) -> Array:
+    """exp(x) for x up to 0. Most of the filter's time goes here, and XLA's own takes twice that."""
+    power = jnp.floor(x * (1 / math.log(2)) + 0.5)
+    rest, total = x - power * math.log(2), 1 / math.factorial(11)
+    for k in range(10, -1, -1):
+        total = total * rest + 1 / math.factorial(k)
+    # Adding 2^52 leaves a whole number in the low bits, from where it moves to the exponent's.
+    bits = lax.bitcast_convert_type(power + (2.0**52 + 1023), jnp.int64) << 52
+    return jnp.where(x < -700, 0.0, total * lax.bitcast_convert_type(bits, jnp.float64))
+
+
+_decay.defjvps(lambda tangent, value, _: tangent * value)
 
 
 class Spread(NamedTuple):
@@ -56,7 +72,7 @@ class Spread(NamedTuple):
         """Like `scaled`, by a bound on the largest that costs no pass over the pairs."""
         beyond = jnp.maximum(jnp.maximum(self.means.min() - points, points - self.means.max()), 0)
         top = lax.stop_gradient(self.log_heights.max() - (beyond / self.sd.max()) ** 2 / 2)
-        return jnp.exp(self.log_terms(points) - top[None]) * self._correction(points), top
+        return _decay(self.log_terms(points) - top[None]) * self._correction(points), top
 
     def _correction(self, points: Float[Array, " point"]) -> Float[Array, "node point"]:
         """What each term is multiplied by: 1, unless its kernel was widened."""
@@ -72,7 +88,7 @@ class Spread(NamedTuple):
 def scaled(log_terms: Float[Array, "node point"]) -> tuple[Array, Float[Array, " point"]]:
     """The terms over the largest at each point, and the log of that."""
     top = lax.stop_gradient(log_terms.max(0))
-    return jnp.exp(log_terms - top[None]), top
+    return _decay(log_terms - top[None]), top
 
 
 def log_sum(total: Float[Array, " point"], top: Float[Array, " point"]) -> Array:

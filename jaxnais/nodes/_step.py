@@ -151,6 +151,9 @@ def _place(prediction: Prediction, now: Period, flat: Flat | None, depth: Array)
         prior = prior if flat is None else jnp.where(flat.now, 0.0, prior)
         return prior + observe(prediction.chain, now, points, _SCAN_SHOCKS, depth / 2).log_density
 
+    if prediction.chain.law is not None and prediction.chain.law.heavy:
+        # With no observation to cut it short, a heavy tail's range grows exponentially with depth.
+        depth = jnp.where(now.observed, depth, jnp.minimum(depth, 5 + 3 * jnp.log(depth)))
     if flat is None:
         return find_range(height, prediction.likely, UNLIMITED, depth)
     likely = jnp.where(flat.now, flat.likely, prediction.likely)

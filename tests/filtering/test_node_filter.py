@@ -17,8 +17,8 @@ from scipy import special, stats
 
 import jaxnais as jn
 from jaxnais.filtering._filter import filter_fit
-from jaxnais.filtering._nodes import by_nodes
 from jaxnais.filtering._setting import Setting
+from jaxnais.filtering.grid._results import by_nodes
 from jaxnais.inputs._observe import observe
 
 RETURNS = jn.datasets.sp500().to_numpy()

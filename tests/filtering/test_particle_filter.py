@@ -9,13 +9,13 @@ from oracles import ar1_grid_filter, grid_filter, volatility_density
 from scipy import special, stats
 
 import jaxnais as jn
-from jaxnais.filtering import _passes
 from jaxnais.filtering._ahead import look_ahead
 from jaxnais.filtering._filter import filter_fit
 from jaxnais.filtering._pit import normal_scores, sample_tails
 from jaxnais.filtering._residuals import residuals_of
-from jaxnais.filtering._sampled import particles_ahead
 from jaxnais.filtering._setting import Setting
+from jaxnais.filtering.particles import _passes
+from jaxnais.filtering.particles._results import particles_ahead
 from jaxnais.models._data import pad
 from jaxnais.smoothing._smooth import smooth_fit
 

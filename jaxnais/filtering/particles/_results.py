@@ -4,21 +4,19 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..importance import Options
-from ..labels import Draws, Table
-from ..models import Data, Model, family_groups, integral, seed_of
-from ..nodes import take
-from ..runtime import compiled
+from ...importance import Options
+from ...labels import Draws, Table
+from ...models import Data, Model, family_groups, integral, seed_of
+from ...nodes import take
+from ...runtime import compiled
+from .._marginals import DRAWS, Filtering, Knots, Marginals, Watch, scores_of
+from .._pit import normal_scores
+from .._prediction import Ahead, States
+from .._setting import Setting, blanked, by_series, periods
 from ._cloud import EDGES, Cloud, marginals, thinned
-from ._marginals import Filtering, Knots, Marginals, Watch, scores_of
-from ._particles import first_cloud, leap
 from ._passes import PARTICLES, degeneracy, follow, particle_options
-from ._pit import normal_scores
-from ._prediction import Ahead, States
-from ._setting import Setting, blanked, by_series, periods
+from ._steps import first_cloud, leap
 
-# The particles that a prediction, or a missing value, is drawn from.
-DRAWS = 1024
 # A density leaves a side open if it has not fallen by the first of these, this far out.
 _FALL, _FAR = 10.0, 1e6
 

@@ -6,13 +6,13 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..importance import Options
-from ..labels import Flag
-from ..nodes import take
-from ..smoothing import smoothing_options
+from ...importance import Options
+from ...labels import Flag
+from ...nodes import take
+from ...smoothing import smoothing_options
+from .._setting import Setting
 from ._cloud import LOST
-from ._particles import Record, Redraw, first_cloud, outlier_tails, redraw, run_forward
-from ._setting import Setting
+from ._steps import Record, Redraw, first_cloud, outlier_tails, redraw, run_forward
 
 PARTICLES = 4000
 # A redraw is due when an effective sample is below a share of the particles: the first for one
@@ -48,7 +48,7 @@ def degeneracy(
 
 
 def memory(setting: Setting) -> int:
-    """The periods after which no data can recall the state; all of them, unless it is stationary."""
+    """The periods in which the state forgets its start; all of them, unless it is stationary."""
     block, span = setting.layout.block, _SHORTEST // 2
     if any(block.diffuse) or len(block.transition) > 1 or any(r.states for r in block.ratios):
         return setting.length

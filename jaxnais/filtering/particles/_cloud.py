@@ -12,8 +12,8 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Float, Float32, Int, PRNGKeyArray
 
-from ..importance import effective_size, systematic
-from ..runtime import compiled
+from ...importance import effective_size, systematic
+from ...runtime import compiled
 
 # A signal's histogram has these inner edges, in standard deviations from its mean.
 BINS = 64
@@ -52,7 +52,7 @@ def _moments(cloud: Cloud, values: Float[Array, "row particle"]) -> tuple[Array,
 def marginals(
     clouds: Cloud, values: Float[Array, "time column particle"], spread: Float[Array, "time column"]
 ) -> tuple[Array, Array, Array, Float32[Array, "time column bin"]]:
-    """The mean, variance, mc_err and histogram of values, each blurred by a normal of SD `spread`."""
+    """The mean, variance, mc_err and histogram of values, each blurred by a normal's `spread`."""
     count = values.shape[2]
     blur = ndtri((0.5 + np.random.default_rng(0).permutation(count)) / count)
 

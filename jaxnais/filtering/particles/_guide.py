@@ -9,9 +9,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from ..gaussian import cholesky, matmul, matvec, sandwich, semidefinite_root, transpose
-from ..importance import normals
-from ..models import Ratio
+from ...gaussian import cholesky, matmul, matvec, sandwich, semidefinite_root, transpose
+from ...importance import normals
+from ...models import Ratio
 
 _STEPS = np.append(2.0 ** np.arange(2, -13, -1), 0.0)
 _MAX_ITERATIONS = 60

@@ -1,52 +1,31 @@
-"""The node filter's results, from the first rung whose two runs agree."""
+"""The node filter's results, each period's from the first two runs that agree on it."""
 
 import functools
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
-from ..labels import Draws, Table
-from ..models import seed_of
-from ..nodes import (
-    SCORE_TOLERANCE,
+from ...labels import Draws, Table
+from ...models import seed_of
+from ...nodes import (
     Belief,
-    Course,
     Period,
-    Spread,
+    blurred,
     chunks,
-    log_sum,
+    joined,
     obstacle,
-    rungs_for,
     side_by_side,
     take,
 )
-from ..runtime import compiled
-from ._marginals import Filtering, Knots, Marginals, Rows, Watch, scores_of
-from ._node_tails import node_tails
-from ._pit import normal_scores
-from ._prediction import States
-from ._sampled import DRAWS
-from ._setting import Setting, periods
+from .._marginals import DRAWS, Filtering, Knots, Marginals, Rows, Watch, scores_of
+from .._pit import normal_scores
+from .._prediction import States
+from .._setting import Setting, periods
+from ._attempts import attempts, laws_agree, scores_agree
 from ._spacing import interpolate
+from ._tails import node_tails
 
-# With several states, the most skewness that a period may lose before particles do better.
-MOST_LOSS = 0.1
 _FINER, _LEAST_WEIGHT = 4, 1e-15
-
-
-def course_of(setting: Setting, count: int, depth: np.ndarray) -> Course:
-    flat = setting.begins if len(setting.layout.block.states) > 1 else None
-    return Course.of(setting.model, setting.data, count, depth, flat)
-
-
-def spoilt(course: Course, beliefs: Belief, start: int = 0) -> Bool[np.ndarray, " time"]:
-    """The periods from the first whose several states are too far from normal to share nodes."""
-    if beliefs.loss is None:
-        return np.zeros(len(beliefs.means), bool)
-    opened = course.open[start : start + len(beliefs.means)]
-    return np.logical_or.accumulate(opened | (beliefs.loss > MOST_LOSS))
 
 
 def states_of(setting: Setting, beliefs: Belief, times: np.ndarray, now: Period) -> States:
@@ -66,15 +45,15 @@ def states_of(setting: Setting, beliefs: Belief, times: np.ndarray, now: Period)
 
 
 @functools.cache
-def _refinement(count: int) -> Float[np.ndarray, "node finer"]:
-    places = np.arange(_FINER * (count - 1) + 1) / _FINER
+def _refinement(count: int, finer: int = 0) -> Float[np.ndarray, "node finer"]:
+    """Interpolation onto more nodes; by default, `_FINER` times as close."""
+    places = np.linspace(0, count - 1, finer or _FINER * (count - 1) + 1)
     return interpolate(np.eye(count), np.broadcast_to(places, (count, len(places))))
 
 
-def _finer(weights: Rows) -> Rows:
-    """The weights of nodes that are `_FINER` times as close."""
+def _finer(weights: Rows, finer: int = 0) -> Rows:
     logs = np.log(np.maximum(weights, _LEAST_WEIGHT))
-    found = np.exp(np.minimum(logs @ _refinement(logs.shape[-1]), 0.0))
+    found = np.exp(np.minimum(logs @ _refinement(logs.shape[-1], finer), 0.0))
     return found / found.sum(-1, keepdims=True)
 
 
@@ -88,29 +67,13 @@ def _ranked(values: Rows, weights: Rows) -> Knots:
     return values, scores_of(np.cumsum(weights, -1) - weights / 2 - correction)
 
 
-@compiled
-def _blurred(values: Array, weights: Array, variance: Array) -> tuple[Array, Array]:
-    """Even nodes and their log weights, for values that are each spread by a normal."""
-
-    def one(values: Array, log_weights: Array, variance: Array) -> tuple[Array, Array]:
-        spread, mean = Spread.of(log_weights, values, variance[None]), jnp.exp(log_weights) @ values
-        reach = jnp.sqrt(jnp.maximum(2 * (log_weights + 21), 0.0) * variance)
-        live = jnp.where(log_weights > -21, values, mean)
-        low, high = (live - reach).min(), (live + reach).max()
-        points = low + (high - low) * np.linspace(0, 1, len(values))
-        terms, top = spread.terms(points)
-        return points, jax.nn.softmax(log_sum(terms.sum(0), top))
-
-    return jax.vmap(one)(values, jnp.log(weights + 1e-300), variance)
-
-
 def _mixture_knots(values: Rows, weights: Rows, variance: Table) -> Knots:
     shape, step = values.shape, np.abs(np.diff(values)).max(-1)
     values, weights = (x.reshape(-1, shape[2]).copy() for x in np.broadcast_arrays(values, weights))
     wide = np.flatnonzero(variance > 1e-6 * step**2)
     given = values[wide], weights[wide], variance.ravel()[wide]
     for rows in chunks(len(wide)):
-        values[wide[rows]], weights[wide[rows]] = _blurred(*take(given, rows))
+        values[wide[rows]], weights[wide[rows]] = blurred(*take(given, rows))
     values, weights = values.reshape(shape), weights.reshape(shape)
     return _ranked(values @ _refinement(shape[2]), _finer(weights))
 
@@ -151,32 +114,44 @@ def _draws(watch: Watch, states: States, words: Array) -> Draws:
     return found
 
 
-def _settle(setting: Setting) -> tuple[Course, np.ndarray, Belief, np.ndarray] | None:
-    """The course, scores and beliefs that pass the check, and the periods with no proper score."""
-    length = setting.length
-    for rung in rungs_for(length):
-        courses = [course_of(setting, rung.nodes, depth) for depth in rung.depths]
-        (scores, beliefs), (check, _) = side_by_side(lambda i, c=courses: c[i].sweep(0, length))  # type: ignore[misc]
-        if spoilt(courses[0], beliefs).any():
-            break
-        improper = setting.begins[:length] | np.append(False, courses[0].open[: length - 1])
-        if (improper | (np.abs(scores - check) <= SCORE_TOLERANCE / 2)).all():
-            return courses[0], scores, beliefs, improper
-    return None
+def _gathered(parts: list[tuple[np.ndarray, States]]) -> States:
+    """The states of some periods each, in order of time, on as many nodes as any has."""
+    count, found = max(states.weights.shape[1] for _, states in parts), []
+    for _, (weights, means, cov) in parts:
+        if weights.shape[1] < count:
+            onto = _refinement(weights.shape[1], count)
+            weights, means = _finer(weights, count), onto.T @ means
+        found.append(States(weights, means, cov))
+    return take(joined(found), np.argsort(np.concatenate([times for times, _ in parts])))
 
 
 def by_nodes(setting: Setting, watch: Watch, words: Array, tails: bool) -> Filtering | None:
     """The node filter; None if it does not suit the model, or fails its checks."""
-    if obstacle(setting.model, setting.layout.block) or not (settled := _settle(setting)):
+    if obstacle(setting.model, setting.layout.block):
         return None
-    (course, scores, beliefs, improper), times, residuals = settled, np.arange(setting.length), None
-    if tails:
-        if (both := node_tails(setting, course, beliefs, improper, words)) is None:
+    left, scores, parts = np.ones(setting.length, bool), np.full(setting.length, np.nan), []
+    residuals = np.full((setting.length, setting.data.y.shape[1]), np.nan)
+    for attempt in attempts(setting, left, 1):
+        run, check = side_by_side(functools.partial(attempt.run, setting))
+        if run.spoilt.any():
             return None
-        residuals = normal_scores(both)
-    states = states_of(setting, beliefs, times, take(course.items.now, times))
-    states.weights[course.open[times]] = np.nan
-    scores, draws = np.where(improper, np.nan, scores), _draws(watch, states, words)
-    return Filtering(
-        "grid", len(course.first.means), _marginals(watch, states), scores, residuals, draws
-    )
+        times, opened = attempt.times, np.append(False, run.course.open)
+        now, scored = take(run.course.items.now, times), ~(setting.begins[times] | opened[times])
+        beliefs, other = (take(x.beliefs, x.places(times)) for x in (run, check))
+        sound = ~scored | scores_agree(*(x.scores[times - x.start] for x in (run, check)))
+        sound &= opened[times + 1] | laws_agree(beliefs, other, now)
+        states = states_of(setting, beliefs, times, now)
+        states.weights[opened[times + 1]] = np.nan
+        if sound.any():
+            parts.append((times[sound], take(states, np.flatnonzero(sound))))
+        left[times[sound]], times = False, times[sound & scored]
+        scores[times] = run.scores[times - run.start]
+        if tails:
+            if (both := node_tails(setting, run, times, words)) is None:
+                return None
+            residuals[times] = normal_scores(both)
+    if left.any():
+        return None
+    states = _gathered(parts)
+    found = _marginals(watch, states), scores, residuals if tails else None
+    return Filtering("grid", states.weights.shape[1], *found, _draws(watch, states, words))

@@ -13,9 +13,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..gaussian import System, matmul, transpose
-from ..importance import Options, effective_size, normals, reweigh, term_at, twisted_filter
-from ..models import (
+from ...gaussian import System, matmul, transpose
+from ...importance import Options, effective_size, normals, reweigh, term_at, twisted_filter
+from ...models import (
     Data,
     Layout,
     Model,
@@ -27,10 +27,10 @@ from ..models import (
     reads_shocks,
     signal_slices,
 )
-from ..runtime import compiled
+from ...runtime import compiled
+from .._pit import sample_tails, stream
 from ._cloud import Cloud, diversity, resample
 from ._guide import Prior, fit_site, propose, straddle
-from ._pit import sample_tails, stream
 
 _START, _MOVE, _PARENTS, _PREDICT, _REDRAW = 0, 1, 2, 3, 5
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ..models import (
+from ...models import (
     Family,
     Model,
     defines,
@@ -16,8 +16,8 @@ from ..models import (
     signal_slices,
     stack,
 )
-from ..nodes import Belief, Period, chunks
-from ..runtime import compiled
+from ...nodes import Belief, Period, chunks
+from ...runtime import compiled
 
 # The information is taken at these many SDs from the prediction's mean, from this many draws of y.
 _PROBES, _DRAWS = np.array([-3.0, 0.0, 3.0]), 32

@@ -1,0 +1,100 @@
+"""The probabilities below and above each observation, from the node filter's predictions."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ...models import CHUNK, Data, Model
+from ...nodes import (
+    Belief,
+    Chain,
+    Item,
+    predicted_nodes,
+    side_by_side,
+    take,
+)
+from ...runtime import compiled
+from ...smoothing import for_columns
+from .._pit import NEAR, log_tails, split_key
+from .._setting import Setting
+from ._attempts import Run
+
+# The nodes, the periods in a call, and the depth, at each try. All but the first mind far tails.
+_TRIES = ((25, CHUNK, 14.0), (193, 8, 22.0), (1537, 2, 22.0))
+# Every other node must give each log tail this closely. All of them then err by about its square.
+_HALF_TOLERANCE = 3e-3
+_SHOCK_RANGE = 4.6
+
+
+@compiled
+def _tails(
+    model: Model, chain: Chain, data: Data, timed: tuple, words: Array, turn: int, shocks: int
+) -> Float[Array, "time 2 2 column"]:
+    """By all the nodes, and by every other one."""
+    count, _, depth = _TRIES[turn]
+
+    def one(t: Array, own: tuple, before: Belief, after: Belief, item: Item) -> Array:
+        u, heights = predicted_nodes(chain, before, after, item, count, depth)
+        shock = jnp.zeros(1)
+        if after.given is not None:
+            centre = (jnp.exp(after.log_weights) * after.given.shock_mean).sum()
+            low = jnp.minimum(0.0, centre + 1) - _SHOCK_RANGE
+            high = jnp.maximum(0.0, centre - 1) + _SHOCK_RANGE
+            shock = low + (high - low) * np.linspace(0, 1, shocks)
+        heights = (heights - heights.max())[None] + np.where(
+            np.outer([0, 1], np.arange(count) % 2), -np.inf, 0.0
+        )
+        log_weights = (heights[:, None] - shock[None, :, None] ** 2 / 2).reshape(2, -1)
+        offset, reads = item.now.offset[:, None, None], item.now.reads[..., None, None]
+        signals = offset + reads[:, 0] * u[None, None] + reads[:, 1] * shock[None, :, None]
+        now = Data(*(x[None] for x in own), *data[3:])
+        signals = signals.reshape(len(signals), -1)
+        return log_tails(model, now, signals, log_weights, split_key(words, t), turn > 0)
+
+    return jax.vmap(one)(*timed)
+
+
+def _shock_count(beliefs: Belief) -> int:
+    """Enough for a spacing about the SD of the shock given an observation."""
+    if beliefs.given is None:
+        return 1
+    variance = np.nanquantile(
+        (np.exp(beliefs.log_weights) * beliefs.given.shock_variance).sum(1), 0.1
+    )
+    return 4 * int(np.clip(np.ceil(2 * _SHOCK_RANGE / np.sqrt(variance) / 4), 3, 64))
+
+
+def node_tails(
+    setting: Setting, run: Run, times: np.ndarray, words: Array
+) -> Float[np.ndarray, "time 2 column"] | None:
+    """The log tails in some of a run's periods; None if no try passes its check."""
+    (model, data, *_), course = setting, run.course
+    seen, shocks = for_columns(model, setting.observed[times]), _shock_count(run.beliefs)
+    found, left = np.full((len(times), 2, seen.shape[1]), np.nan), np.flatnonzero(seen.any(1))
+    empty = Data(*(x[:0] for x in data[:3]), None, *data[4:])
+
+    def some(turn: int, halves: list[np.ndarray], half: int) -> np.ndarray:
+        size, rows = _TRIES[turn][1], times[halves[half]]
+        count, parts = (
+            shocks * (2 if turn and shocks > 1 else 1),
+            [np.zeros((0, 2, *found.shape[1:]))],
+        )
+        for at in range(0, len(rows), size):
+            t = rows[np.minimum(np.arange(at, at + size), len(rows) - 1)]
+            beliefs = (take(run.beliefs, run.places(t - k)) for k in (1, 0))
+            timed = t, take(data[:3], t), *beliefs, take(course.items, t)
+            parts.append(np.asarray(_tails(model, course.chain, empty, timed, words, turn, count)))
+        return np.concatenate(parts)[: len(rows)]
+
+    for turn, (_, size, _) in enumerate(_TRIES):
+        halves = np.split(left, [-(-len(left) // (2 * size)) * size])
+        parts = side_by_side(functools.partial(some, turn, halves))
+        found[left], rough = np.concatenate(parts).swapaxes(0, 1)
+        sound = (np.abs(found[left] - rough) < _HALF_TOLERANCE) & (turn > 0 or found[left] > NEAR)
+        left = left[(~sound.all(1) & seen[left]).any(1)]
+        if not len(left):
+            return found
+    return None
