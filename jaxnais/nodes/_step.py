@@ -80,7 +80,7 @@ def observe(chain: Chain, period: Period, u: Array, count: int, depth: Array) ->
     return Given(top + jnp.log(total), mean, (terms * shocks**2).sum(0) / total - mean**2)
 
 
-class Prediction(NamedTuple):
+class Projection(NamedTuple):
     """The next state, from each node of `belief` in the period `before`."""
 
     chain: Chain
@@ -125,7 +125,7 @@ class Prediction(NamedTuple):
         return jnp.stack([(means - margin).min(), (means + margin).max()])
 
 
-def predict(chain: Chain, belief: Belief, before: Period, feature: Array) -> Prediction:
+def predict(chain: Chain, belief: Belief, before: Period, feature: Array) -> Projection:
     T, R, push = before.transition, before.noise, before.push
     means = before.intercept[None] + matmul(belief.means, transpose(T))
     cov, excess = sandwich(T, belief.cov) + matmul(R, transpose(R)), jnp.zeros(1)
@@ -138,14 +138,14 @@ def predict(chain: Chain, belief: Belief, before: Period, feature: Array) -> Pre
         means += jax.vmap(chain.law.drift)(belief.means[:, 0])[:, None] * push[None]
     variance = jnp.maximum((feature * matvec(cov, feature)).sum() + excess, 0.0)
     spread = Spread.of(belief.log_weights, matvec(means, feature), variance)
-    return Prediction(chain, belief, before, means, cov, spread)
+    return Projection(chain, belief, before, means, cov, spread)
 
 
 def evenly(ends: Float[Array, " 2"], count: int) -> Float[Array, " count"]:
     return ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, count)
 
 
-def _place(prediction: Prediction, now: Period, flat: Flat | None, depth: Array) -> Array:
+def _place(prediction: Projection, now: Period, flat: Flat | None, depth: Array) -> Array:
     def height(points: Array) -> Array:
         prior = prediction.envelope(points)
         prior = prior if flat is None else jnp.where(flat.now, 0.0, prior)
@@ -161,7 +161,7 @@ def _place(prediction: Prediction, now: Period, flat: Flat | None, depth: Array)
 
 
 def _collapse(
-    prediction: Prediction,
+    prediction: Projection,
     terms: Array,
     u: Array,
     weights: Array,
@@ -193,7 +193,7 @@ def _collapse(
 
 
 def update(
-    prediction: Prediction, now: Period, flat: Flat | None, depth: Array
+    prediction: Projection, now: Period, flat: Flat | None, depth: Array
 ) -> tuple[Belief, Float[Array, ""]]:
     """The belief given this period too, and the log score. The nodes stay out of the gradient."""
     chain, count = prediction.chain, len(prediction.means)

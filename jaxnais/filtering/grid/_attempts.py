@@ -1,5 +1,6 @@
 """Which runs to try for the periods that have not passed their check, and the check itself."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,9 +13,9 @@ from ._spacing import moments, nodes_of
 
 # A run starts this long before the periods that it is for; at the last, from the beginning.
 _LEADS = (200, 800, 5000)
-_PLAN = sorted(
-    ((rung, lead) for rung in RUNGS for lead in _LEADS), key=lambda x: x[0].nodes ** 2 * x[1]
-)
+# An exponential tail, as after a run of zeros, is as long as it is deep. It needs closer nodes.
+_RUNGS = (*RUNGS, *(Rung(high.nodes, low.depth) for low, high in itertools.pairwise(RUNGS[1:])))
+_PLAN = sorted(itertools.product(_RUNGS, _LEADS), key=lambda x: x[0].nodes ** 2 * x[1])
 # With several states, the most skewness that a period may lose before particles do better.
 MOST_LOSS = 0.1
 
@@ -59,7 +60,7 @@ def attempts(setting: Setting, left: Bool[np.ndarray, " time"], lag: int) -> Ite
 
     Only a state that can forget its start may start late.
     """
-    block, tried = setting.layout.block, {rung: np.zeros(len(left), bool) for rung in RUNGS}
+    block, tried = setting.layout.block, {rung: np.zeros(len(left), bool) for rung in _RUNGS}
     forgets = not any(block.diffuse) and not any(ratio.states for ratio in block.ratios)
     for rung, lead in _PLAN:
         times = np.flatnonzero(left & ~tried[rung])
@@ -68,7 +69,7 @@ def attempts(setting: Setting, left: Bool[np.ndarray, " time"], lag: int) -> Ite
             continue
         runs = np.split(times, np.flatnonzero(np.diff(times) > lead + lag) + 1)
         found = [Attempt(rung, max(int(x[0]) - lag - lead, 0), x) for x in runs]
-        if rung in rungs_for(sum(int(x.times[-1]) + 1 - x.start for x in found)):
+        if rung.nodes <= rungs_for(sum(int(x.times[-1]) + 1 - x.start for x in found))[-1].nodes:
             tried[rung][found[0].times] = found[0].start == 0
             yield from found
 

@@ -94,7 +94,7 @@ def _marginals(watch: Watch, states: States) -> Marginals:
         shape, knots = (values, weights), _ranked  # type: ignore[assignment]
     shift = (weights * (values - values[..., :1])).sum(2)
     variance = (weights * (values - values[..., :1] - shift[..., None]) ** 2).sum(2) + within
-    return Marginals(values[..., 0] + shift, variance, np.zeros_like(shift), shape, knots)
+    return Marginals(values[..., 0] + shift, variance, 0 * variance, shape, knots)
 
 
 def _draws(watch: Watch, states: States, words: Array) -> Draws:

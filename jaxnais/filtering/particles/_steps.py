@@ -45,7 +45,7 @@ class Record(NamedTuple):
     tails: Float[Array, "*time 2 column"] | None
 
 
-class Prediction(NamedTuple):
+class Foreseen(NamedTuple):
     """Weighted draws of a period's signals, given earlier data."""
 
     signals: Float[Array, "signal particle"]
@@ -85,7 +85,7 @@ def _transition(model: Model, layout: Layout, t: Array) -> tuple[Array, Array, A
 
 def _step(
     model: Model, layout: Layout, density: Callable, cloud: Cloud, t: Array, words: Array
-) -> tuple[Cloud, Array, Prediction]:
+) -> tuple[Cloud, Array, Foreseen]:
     """The cloud given y[t] as well, the log score, and the prediction."""
     (c, T, R), ratios = _transition(model, layout, t), layout.block.ratios
     moved, offset = c[:, None] + matmul(T, cloud.means), at(layout.offset, t)[:, None]
@@ -113,7 +113,7 @@ def _step(
     log_weights, score = reweigh(cloud.log_weights, gain + density(t, _signals(layout, t, means)))
     z, gain = straddle(stream(words, _PREDICT, t), prior, shift)
     ahead = _signals(layout, t, moved + matmul(push, z)), reweigh(cloud.log_weights, gain)[0]
-    return Cloud(means, root, log_weights, cloud.lineages), score, Prediction(*ahead)
+    return Cloud(means, root, log_weights, cloud.lineages), score, Foreseen(*ahead)
 
 
 @compiled
@@ -141,7 +141,7 @@ def run_forward(
     floors: Float[Array, "time 2"],
     words: Array,
     tails: bool,
-) -> tuple[Array, Cloud, Record, Prediction | None]:
+) -> tuple[Array, Cloud, Record, Foreseen | None]:
     """Filter over `span`, or until a period's size or diversity is below its row of `floors`.
 
     Returns the next period, the cloud, a record for each row, and the last prediction.
@@ -150,7 +150,7 @@ def run_forward(
     density, count = _density(model, data, layout), len(cloud.log_weights)
 
     @jax.jit
-    def period(t: Array, cloud: Cloud) -> tuple[Cloud, Record, Prediction | None]:
+    def period(t: Array, cloud: Cloud) -> tuple[Cloud, Record, Foreseen | None]:
         found, score, ahead = _step(model, layout, density, cloud, t, words)
         size, key = effective_size(found.log_weights), stream(words, _PARENTS, t)
         cloud, left = lax.cond(size < count / 2, resample, lambda c, _: (c, size), found, key)
@@ -243,7 +243,7 @@ def redraw(
 
 @compiled
 def outlier_tails(
-    model: Model, data: Data, t: Array, ahead: Prediction, cloud: Cloud, score: Array, words: Array
+    model: Model, data: Data, t: Array, ahead: Foreseen, cloud: Cloud, score: Array, words: Array
 ) -> Float[Array, "2 column"]:
     """The tails at an observation beyond the prediction's draws, which those given y[t] do cover.
 
