@@ -12,7 +12,7 @@ from ..models import Family, extra
 from ..runtime import compiled
 from ._table import NODES, Points, Table, tabulate
 
-BATCH = 8192
+_BATCH = 4096
 _PROBES = 32
 
 Signals = Float[np.ndarray, "*point signal"]
@@ -66,20 +66,20 @@ class Subject:
         return y if self.family.columns > 1 else y[:, 0]
 
     def run(self, method: Method, y: np.ndarray, theta: Signals) -> PyTree:
-        """A method at each row of y, which is as the method takes it."""
+        """A method at each row of y, which is as the method takes it. One program serves any y."""
         theta = np.broadcast_to(theta, (len(y), len(self.family.signals)))
         theta = theta if theta.shape[1] > 1 else theta[:, 0]
-        found = _each(method, self.family, y, theta, np.asarray(self.covariate))
-        return jax.tree.map(np.asarray, found)
+        parts = [
+            _each(method, self.family, y[rows], theta[rows], np.asarray(self.covariate))
+            for rows in np.resize(np.arange(len(y)), (-(-len(y) // _BATCH), _BATCH))
+        ]
+        return jax.tree.map(lambda *each: np.concatenate(each)[: len(y)], *parts)
 
     def density(self, y: Points, theta: Signals) -> Float[np.ndarray, " point"]:
-        """`log_prob` at any number of points, by one program."""
-        theta = np.broadcast_to(theta, (len(y), len(self.family.signals)))
-        batches = np.resize(np.arange(len(y)), (-(-len(y) // BATCH), BATCH))
-        parts = [self.run(log_prob, self.own(y[rows]), theta[rows]) for rows in batches]
-        if parts[0].shape != (BATCH,):
-            raise Failed(f"log_prob must return one number, but gives shape {parts[0].shape[1:]}.")
-        return np.concatenate(parts)[: len(y)]
+        values = self.run(log_prob, self.own(y), theta)
+        if values.ndim > 1:
+            raise Failed(f"log_prob must return one number, but gives shape {values.shape[1:]}.")
+        return values
 
     @functools.cached_property
     def cases(self) -> list[Case]:

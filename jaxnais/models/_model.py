@@ -208,10 +208,6 @@ class Model(Parameterised):
         return model._replace(state=state, _regressors=regressors)
 
 
-def has_leverage(family: Family) -> bool:
-    return bool(family.shock_signals)
-
-
 def _elements(slot: Slot) -> list[Parameter]:
     if slot.value is None:
         return [None] * len(slot.names)

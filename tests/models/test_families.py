@@ -14,8 +14,11 @@ from numpy import exp, sqrt
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
+from jaxnais.checks._distribution import _cdf, _moments
+from jaxnais.checks._protocol import _derivatives
+from jaxnais.checks._subject import Subject, log_prob
 from jaxnais.models import families as fam
-from jaxnais.models.families._base import extra
+from jaxnais.models._views import parameters_of
 from jaxnais.models.families._supports import SUPPORTS
 
 DRAWS = 4000
@@ -99,33 +102,20 @@ def simulated(name):
     return reference(theta.T).rvs(random_state=np.random.default_rng(2)).astype(float), theta
 
 
-@functools.cache
-def compiled(name):
-    """One program a family, since compiling is the cost of these tests."""
-
-    def density(family, y, theta, covariate):
-        return family.log_prob(y, theta, *extra(family, covariate))
-
-    def everything(family, y, theta, covariate):
-        value, (score, slope) = jax.value_and_grad(density, (0, 2))(family, y, theta, covariate)
-        return {
-            "value": value,
-            "score": jax.tree.leaves(score),
-            "slope": slope,
-            "curvature": jax.hessian(density, 2)(family, y, theta, covariate),
-            "cdf": family.cdf(y, theta, *extra(family, covariate)),
-            "moments": family.moments(theta, *extra(family, covariate)),
-        }
-
-    return jax.jit(jax.vmap(everything, (None, 0, 0, None)))
-
-
 def evaluate(family, y, theta, covariate=1.0):
-    """The results at each row, padded to the one shape that is compiled."""
-    rows = np.arange(DRAWS) % len(y)
-    y, theta = np.asarray(y, float), np.asarray(theta, float)
-    results = compiled(type(family).__name__)(family, y[rows], theta[rows], float(covariate))
-    return jax.tree.map(lambda values: np.asarray(values)[: len(y)], results)
+    """The results at each row, by the programs of `check_family`: compiling is the cost here."""
+    y, theta = np.asarray(y, float), np.asarray(theta, float).reshape(len(y), -1)
+    run = Subject(family, theta, float(covariate), None).run
+    slopes = run(_derivatives, y, theta)
+    moments = np.moveaxis(run(_moments, np.zeros(len(y)), theta), 1, 0)
+    return {
+        "value": run(log_prob, y, theta),
+        "score": [slopes[f"derivative in {name}"] for name in parameters_of(family)],
+        "slope": slopes["derivative in theta"],
+        "curvature": slopes["second derivative in theta"],
+        "cdf": run(_cdf, y, theta),
+        "moments": moments.reshape(2, *y.shape),
+    }
 
 
 def test_every_exported_family_is_covered():
