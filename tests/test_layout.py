@@ -14,6 +14,7 @@ SOURCES = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.rglob(
 EDGE = {"cli", "reading", "plots", "storage", "batch", "datasets", "checks", "__init__", "__main__"}
 LAYERS = [
     "evaluation",
+    "workers",
     "fitting",
     "forecasting",
     "filtering",

@@ -1,10 +1,7 @@
 """The public `fit_many`."""
 
 import contextlib
-import datetime
 import os
-import sys
-import time
 import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -12,33 +9,14 @@ from typing import Any
 from ..labels import WARNINGS
 from ..models import Model
 from ..runtime import JaxnaisWarning, require_x64, whole_number
+from ..workers import Progress, check_jobs, shared_plan
 from ._device import on_devices
-from ._jobs import describe, finish, shared_plan
+from ._jobs import describe, finish, in_workers
 from ._results import Fits
 from ._resume import Folder, keep, recall
 from ._series import make_jobs, split
-from ._workers import in_workers
 
 _BATCH_SIZE = 32
-
-
-class _Progress:
-    def __init__(self, total: int, settled: int, shown: bool) -> None:
-        self._total, self._before, self._shown = total, settled, shown
-        self._began = time.monotonic()
-
-    def show(self, fitted: int, failed: int) -> None:
-        settled = fitted + failed
-        line = f"{settled}/{self._total} series" + f", {failed} failed" * bool(failed)
-        if self._before < settled < self._total:
-            pace = (time.monotonic() - self._began) / (settled - self._before)
-            line += f", {datetime.timedelta(seconds=round(pace * (self._total - settled)))} left"
-        if self._shown:
-            print(f"\r{line:<60}", end="", file=sys.stderr, flush=True)
-
-    def close(self) -> None:
-        if self._shown:
-            print(file=sys.stderr)
 
 
 def _some(names: Sequence[Hashable], total: int) -> str:
@@ -96,8 +74,9 @@ def fit_many(
     require_x64()
     if not isinstance(model, Model):
         raise TypeError(f"The first argument must be a Model, not {type(model).__name__}.")
-    if n_jobs is not None and (on_device or whole_number("n_jobs", n_jobs, -(10**6), 10**6) == 0):
-        raise ValueError("n_jobs counts workers, so it cannot be 0, or be given with on_device.")
+    check_jobs(n_jobs)
+    if n_jobs is not None and on_device:
+        raise ValueError("n_jobs counts workers, so it cannot be given with on_device.")
     if batch_size is not None and not on_device:
         raise ValueError("batch_size applies with on_device=True only.")
     size = _BATCH_SIZE if batch_size is None else whole_number("batch_size", batch_size, 1, 10**4)
@@ -122,8 +101,8 @@ def fit_many(
                 fits[name] = finish(job, plan, record)
     jobs = {name: job for name, job in jobs.items() if name not in fits and name not in failures}
 
-    shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
-    with contextlib.closing(_Progress(len(series), len(series) - len(jobs), shown)) as meter:
+    meter = Progress(len(series), len(series) - len(jobs), progress, "series")
+    with contextlib.closing(meter):
         meter.show(len(fits), len(failures))
         outcomes: Any = (
             on_devices(jobs, plan, size) if on_device else in_workers(jobs, plan, n_jobs)

@@ -1,25 +1,19 @@
 """One series' fit as a job: what it is given, and the small record that it returns."""
 
-import inspect
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..estimation import Objective, fill, flatten
-from ..fitting import Fit, Job, Plan, fit, make_fit, make_plan, search
+from ..fitting import Fit, Job, Plan, make_fit, search
+from ..models import Model, Observations
 from ..storage import decode_optimum, encode_optimum
+from ..workers import Parcel, spread
 
 # A finished fit as JSON, without its data or its classes; or why there is none.
 Outcome: TypeAlias = dict[str, Any] | str
-
-
-def shared_plan(given: dict[str, Any]) -> Plan:
-    """Check the options once, so that a mistake is one error and not a failure of every series."""
-    arguments = inspect.signature(fit).bind(None, None, **given)
-    arguments.apply_defaults()
-    own = ("model", "y", "start", "X", "exposure", "trials", "progress")
-    return make_plan(**{k: v for k, v in arguments.arguments.items() if k not in own})
 
 
 def describe(error: Exception) -> str:
@@ -33,6 +27,25 @@ def run(job: Job, plan: Plan, make_objective: Callable[..., Objective] = Objecti
     except Exception as error:
         return describe(error)
     return {"values": flatten(found.model).tolist(), "estimates": encode_optimum(found)}
+
+
+def _unpacked(
+    model: Model, observations: Observations, start: dict[str, float], plan: Plan
+) -> Outcome:
+    return run(Job(model, observations, start), plan)
+
+
+def in_workers(
+    jobs: Mapping[Hashable, Job], plan: Plan, n_jobs: int | None
+) -> Iterator[tuple[Hashable, Outcome]]:
+    """Each job's outcome, as it finishes."""
+    names, shared = list(jobs), Parcel(plan, "plan")
+    tasks = [
+        (Parcel(job.model, "model"), job.observations._replace(index=None), job.start, shared)
+        for job in jobs.values()
+    ]
+    with contextlib.closing(spread(_unpacked, tasks, n_jobs)) as outcomes:
+        yield from ((names[place], outcome) for place, outcome in outcomes)
 
 
 def finish(job: Job, plan: Plan, record: dict[str, Any]) -> Fit:

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import jaxnais as jn
-from jaxnais.batch import _jobs, _resume, _series
+from jaxnais.batch import _resume, _series
 from jaxnais.fitting import _fit
+from jaxnais.workers._plan import shared_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnais.BoundaryWarning")
 
@@ -156,7 +157,7 @@ def test_an_interrupted_run_resumes(tmp_path, searched, monkeypatch):
 def test_any_change_gives_another_file(tmp_path):
     def file(model=SV, start=None, given=None, **options):
         job = _fit.make_job(model, [1.0, 2.0, 0.0], start, given or {})
-        return _resume.Folder(tmp_path, _jobs.shared_plan(options), False).file(job)
+        return _resume.Folder(tmp_path, shared_plan(options), False).file(job)
 
     def own(power):
         class Family(jn.Family):
