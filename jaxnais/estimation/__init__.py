@@ -6,8 +6,9 @@ from ._estimates import Estimates, data_of, optimum_of, options_of
 from ._maximise import maximise
 from ._objective import Inputs, Objective, Slope, Window, slope_at
 from ._parameter_draws import draw_parameters
+from ._refit import Refit, Refitter
 from ._screening import screen
-from ._summary import describe
+from ._summary import Summary, describe
 from ._verdict import Optimum, flags_of
 
 __all__ = [
@@ -16,8 +17,11 @@ __all__ = [
     "Inputs",
     "Objective",
     "Optimum",
+    "Refit",
+    "Refitter",
     "Settings",
     "Slope",
+    "Summary",
     "Window",
     "data_of",
     "describe",

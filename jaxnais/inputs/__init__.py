@@ -1,14 +1,14 @@
 """Users' data, checked against a model and matched by label."""
 
 from ._ahead import as_rows, match_ahead
-from ._calendar import index_doubts
-from ._categories import source_columns
+from ._calendar import index_doubts, shown
+from ._categories import groups_in, source_columns
 from ._following import following
 from ._known import covariates, regressors
 from ._matching import Input, join_columns, labels_of, match_inputs, match_rows, take_rows
 from ._observe import check_known, check_periods, observe
 from ._tables import as_table, columns_of
-from ._times import is_default
+from ._times import is_dated, is_default, read_times
 
 __all__ = [
     "Input",
@@ -19,7 +19,9 @@ __all__ = [
     "columns_of",
     "covariates",
     "following",
+    "groups_in",
     "index_doubts",
+    "is_dated",
     "is_default",
     "join_columns",
     "labels_of",
@@ -27,7 +29,9 @@ __all__ = [
     "match_inputs",
     "match_rows",
     "observe",
+    "read_times",
     "regressors",
+    "shown",
     "source_columns",
     "take_rows",
 ]

@@ -1,0 +1,98 @@
+"""Estimating again on data that have changed a little: by a few steps, or else by a full search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..importance import NO_APPROXIMATION, Options
+from ..labels import Flag
+from ..models import Data, Model, Observations, Values, pad, reads_shocks
+from ._climb import Climb, Settings
+from ._coordinates import Coordinates, fill, flatten
+from ._grid import error_of, needs_grid
+from ._maximise import _conclude, maximise
+from ._objective import Objective
+from ._runaway import NoMaximum
+from ._tracking import Tracker, Tunable
+from ._verdict import flags_of
+
+
+class Refit(NamedTuple):
+    """A model with every parameter set, and the options of the likelihood that it maximises."""
+
+    model: Model
+    options: Options
+    converged: bool
+    flags: tuple[Flag, ...]
+
+
+class Refitter:
+    """Fits one model to one window after another. All are padded to `size`, and share a program.
+
+    Like `fit`, it turns to the grid where the simulated likelihood is in doubt. A model that reads
+    shocks is only flagged, since its grid takes twenty times as long.
+    """
+
+    def __init__(
+        self, model: Model, words: Values, options: Options, settings: Settings, size: int
+    ) -> None:
+        self.model, self._words, self._options, self._size = model, words, options, size
+        self._settings = settings._replace(robust=False, hessian="differences", progress=False)
+        self._simulated = reads_shocks(model) and options.method == "auto"
+        self._tracker: Tracker | None = None
+
+    def _simulate(self, observations: Observations, data: Data, last: Refit | None) -> Refit:
+        """The full search, without its finish on the grid."""
+        fresh = Tracker(self.model, observations, data, self._words, self._options)
+        objective, origin = fresh.objective, fresh.origin
+        u = origin if last is None else objective.coordinates.unconstrain(flatten(last.model))
+        point = objective(np.clip(u, origin - 7, origin + 7))
+        if not np.isfinite(point.cost) and not np.isfinite((point := objective(origin)).cost):
+            raise ValueError(f"The likelihood cannot be evaluated. {NO_APPROXIMATION}")
+        summit = Climb(objective, origin, self._settings, fresh.watch).run(point)
+        found = _conclude(self.model, objective, summit, False)
+        return Refit(found.model, self._options, found.converged, tuple(flags_of(found)))
+
+    def _search(self, observations: Observations, data: Data, last: Refit | None) -> Refit:
+        tried = []
+
+        def padded(model: Model, coordinates: Coordinates, _: Data, *rest: object) -> Objective:
+            tried.append(Tunable(model, coordinates, data, *rest))  # type: ignore[arg-type]
+            return tried[-1]
+
+        values = {} if last is None else last.model.params
+        start = {name: float(x) for name, x in values.items() if self.model.params[name] is None}  # type: ignore[arg-type]
+        settings = self._settings._replace(start=start)
+        found = maximise(
+            self.model, observations, self._words, self._options, None, settings, padded
+        )
+        options = tried[-1].options if found.on_grid else self._options
+        return Refit(found.model, options, found.converged, tuple(flags_of(found)))
+
+    def _follow(self, tracker: Tracker, data: Data, last: Refit, rolled: int) -> Refit | None:
+        try:
+            with np.errstate(all="ignore"):
+                found = tracker.follow(data, last.model, rolled, self._settings.max_steps)
+        except (NoMaximum, np.linalg.LinAlgError):
+            return None
+        if found is None:
+            return None
+        values, point, flags = found
+        model, error = fill(self.model, values), error_of(tracker.objective, point)
+        if not self._simulated and needs_grid(model, data, last.options, error):
+            return None
+        return Refit(model, last.options, True, flags)
+
+    def __call__(self, observations: Observations, last: Refit | None, rolled: int = 0) -> Refit:
+        """Fit from `last`, whose window began `rolled` periods earlier than this one."""
+        if not np.isnan(flatten(self.model)).any():
+            return Refit(self.model, self._options, True, ())
+        data, tracker = pad(self.model, observations, self._size), self._tracker
+        self._tracker = None
+        if last is not None and last.converged and self._settings.optimizer is None:
+            tracker = tracker or Tracker(self.model, observations, data, self._words, last.options)
+            if found := self._follow(tracker, data, last, rolled):
+                # Antithetics of scale depend on the length, so their normals cannot be kept.
+                self._tracker = None if last.options.antithetics == "scale" else tracker
+                return found
+        return (self._simulate if self._simulated else self._search)(observations, data, last)

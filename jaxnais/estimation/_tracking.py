@@ -1,0 +1,149 @@
+"""Following a maximum as its data change, in a few evaluations of the likelihood.
+
+The last Hessian, sites and random numbers are kept, and there are no standard errors.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..importance import Options, roughness_doubt, weight_doubt
+from ..labels import Flag
+from ..models import Data, Model, Observations, Values, is_exact
+from ..nodes import settle_loglik
+from ._boundary import survey
+from ._coordinates import Coordinates, fill, flatten
+from ._curvature import FLAT, Curvature, sketch
+from ._objective import Inputs, Objective, Point
+from ._runaway import Watch
+from ._search import Descent
+from ._start import starting_values
+
+# The squared distance from the optimum, in standard errors, at which one Newton step is enough.
+_NEAR = 5e-3
+# The steps after which the Hessian is measured again, and the most that may then follow.
+_FEW_STEPS, _MORE_STEPS = 6, 25
+# Sites this close to their fixed point give a gradient that is good enough for that.
+_ROUGH = 1e-3
+
+
+class Tunable(Objective):
+    """An objective whose sites may be left rough."""
+
+    rough = False
+
+    def _inputs(self, near: Point | None, data: Data | None = None) -> Inputs:
+        inputs = super()._inputs(near, data)
+        tolerance = np.asarray(_ROUGH if self.rough else inputs.tuning.tolerance)
+        return inputs._replace(tuning=inputs.tuning._replace(tolerance=tolerance))
+
+
+class Followed(NamedTuple):
+    """The parameters, the evaluation that they are one small step from, and the doubts."""
+
+    values: Float[np.ndarray, " parameter"]
+    point: Point
+    flags: tuple[Flag, ...]
+
+
+def _shifted(point: Point, periods: int) -> Point:
+    """With the sites moved to where their periods lie in a window that has rolled on."""
+
+    def shift(sites: Array) -> np.ndarray:
+        rows = np.asarray(sites)
+        return np.concatenate([rows[periods:], np.zeros(rows[:periods].shape)])
+
+    found = point.estimate
+    return point._replace(estimate=found._replace(sites=jax.tree.map(shift, found.sites)))
+
+
+def _learned(curvature: Curvature, first: Point, last: Point) -> Curvature:
+    """The BFGS update, by which the Hessian keeps up with the data."""
+    step, change = last.u - first.u, last.gradient - first.gradient
+    expected = curvature.hessian @ step
+    if not 0 < 0.1 * step @ expected < step @ change:
+        return curvature
+    gain, loss = (np.outer(x, x) / (step @ x) for x in (change, expected))
+    return curvature._replace(hessian=curvature.hessian + gain - loss)
+
+
+class Tracker:
+    """One model's maximum. Its coordinates come from the first data that it sees."""
+
+    def __init__(
+        self, model: Model, observations: Observations, data: Data, words: Values, options: Options
+    ) -> None:
+        start = starting_values(model, data, observations)
+        coordinates = Coordinates(model, start.values, start.basis)
+        self.objective = Tunable(model, coordinates, data, words, options)  # type: ignore[arg-type]
+        self.origin = coordinates.unconstrain(start.values)
+        self.watch = Watch(model, observations, start, self.objective)
+        self._point: Point | None = None
+        self._curvature: Curvature | None = None
+        self._u, self._count = self.origin, 1
+
+    def _measured(self, point: Point) -> Curvature:
+        """A Hessian that only guides steps needs no draws, but its differences need exact sites."""
+        objective, units = self.objective, np.eye(len(point.u))
+        simulate, objective.rough = objective.simulate, False
+        objective.simulate &= objective.options.regresses_on_draws
+        steps = units / 10 if self._curvature is None else self._curvature.whitener(1.0)
+        curvature = sketch(objective, objective(point.u, point), steps, units)
+        objective.simulate, objective.rough = simulate, True
+        return curvature
+
+    def _descend(self, point: Point, count: int, most: int) -> tuple[Point, Curvature] | None:
+        for steps in (_FEW_STEPS, _MORE_STEPS):
+            if self._curvature is None or steps > _FEW_STEPS:
+                self._curvature, self._count = self._measured(point), count
+            curvature = self._curvature._replace(
+                hessian=self._curvature.hessian * count / self._count
+            )
+            descent, first = Descent(self.objective, curvature.whitener(), self.watch), point
+            point, taken = descent.run(point, _NEAR, min(steps, most))
+            self._curvature, self._count = _learned(curvature, first, point), count
+            if taken < steps and self._curvature.decrement(point.gradient) < 5 * _NEAR:
+                return point, self._curvature
+        return None
+
+    def _is_sound(self, point: Point, curvature: Curvature) -> bool:
+        objective, coordinates = self.objective, self.objective.coordinates
+        open_ended = np.ix_(~coordinates.bounded, ~coordinates.bounded)
+        if (np.linalg.eigvalsh(curvature.hessian[open_ended]) < FLAT).any():
+            return False
+        if objective.options.method == "grid" and not is_exact(objective.template):
+            model, nodes = fill(objective.template, coordinates.values(point.u)), objective.options.nodes
+            settled = settle_loglik(model, objective.data, nodes)
+            if not settled.sound or settled.rung.nodes != nodes:
+                return False
+        return not (self.watch.is_exact(point) or self.watch.verdict(point))
+
+    def follow(self, data: Data, last: Model, rolled: int, most: int) -> Followed | None:
+        """The maximum for data that begin `rolled` periods later; None if anything is unusual."""
+        objective, coordinates, near = self.objective, self.objective.coordinates, self._point
+        objective.data, objective.rough = jax.device_put(data), True
+        objective.simulate = objective.normals is not None
+        u = coordinates.unconstrain(flatten(last)) if near is None else self._u
+        first = objective(u, _shifted(near, rolled) if near and rolled else near)
+        if not np.isfinite(first.cost):
+            return None
+        objective.window = np.asarray(float(first.estimate.window) or np.nan)
+        self.watch(first)
+        reached = self._descend(first, int(np.sum(data.observed)), most)
+        if reached is None or not self._is_sound(*reached):
+            return None
+        point, curvature = reached
+        # This costs nothing, unless an estimate is near a limit, which new data may take it from.
+        found = survey(objective, point, curvature, self.origin)
+        if found.better and found.better.cost < point.cost - 5 * _NEAR:
+            return None
+        whitener = curvature.whitener(1.0)
+        self._point, self._u = point, point.u - whitener @ (point.gradient @ whitener)
+        flags = [Flag("boundary", f"{name} {note}.") for name, note in found.notes.items()]
+        doubt = weight_doubt(point.estimate.average, objective.options)
+        if objective.normals is None:
+            doubt = roughness_doubt(float(point.estimate.roughness))
+        values = coordinates.values(coordinates.sort_components(self._u))
+        return Followed(values, point, (*flags, *[Flag("weights", doubt or "")] * bool(doubt)))

@@ -1,0 +1,180 @@
+"""The public `backtest`."""
+
+import contextlib
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Array
+
+from ..estimation import Refit, fill, flatten
+from ..filtering import Stretch, law_of, require_law
+from ..fitting import make_job
+from ..inputs import Input, shown
+from ..labels import Flag, announce, index_of
+from ..models import Model, padded_length, seed_of
+from ..runtime import whole_number
+from ..smoothing import column_names
+from ..workers import Parcel, Progress, check_jobs, shared_plan, spread
+from ._chain import CHAIN, Chain, Step, Study, forecast, origin_of, run_chain
+from ._doubts import gathered
+from ._result import Backtest, Record
+from ._schedule import Turn, locate_start, make_turns
+from ._totals import total_backtest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MAX_HORIZON = 1000
+
+
+def _first_fit(study: Study, turn: Turn, label: object) -> Refit:
+    free = int(np.isnan(flatten(study.model)).sum())
+    count = int((~np.isnan(study.observations.y[turn.begin : turn.end])).sum())
+    if count < (fewest := 10 + 2 * free if free else 1):
+        remedy = "a longer window" if turn.begin else "a later start"
+        raise ValueError(
+            f"The first forecast, for {shown(label)}, has {count} observations before it, but this "
+            f"model needs at least {fewest}. Use {remedy}."
+        )
+    try:
+        return Chain(study).refit(turn)
+    except ValueError as error:
+        raise ValueError(
+            f"The model cannot be fitted to the data before {shown(label)}, so use a later start "
+            f"or change the model. {error}"
+        ) from error
+
+
+def _steps(
+    study: Study, turns: Sequence[Turn], label: object, n_jobs: int | None, progress: bool | None
+) -> list[Step | str]:
+    first = _first_fit(study, turns[0], label)
+    ahead = forecast(study, turns[0], first.model)
+    steps: dict[int, Step | str] = {0: Step(flatten(first.model), first.flags, ahead)}
+    starts, shared = range(1, len(turns), CHAIN), Parcel((study, first), "study")
+    tasks = [(shared, turns[at : at + CHAIN]) for at in starts]
+    with (
+        contextlib.closing(Progress(len(turns), 1, progress, "fits")) as meter,
+        contextlib.closing(spread(run_chain, tasks, n_jobs, alone=True)) as outcomes,
+    ):
+        meter.show(1, 0)
+        for place, outcome in outcomes:
+            own = [outcome] * len(tasks[place][1]) if isinstance(outcome, str) else outcome
+            steps |= dict(enumerate(own, starts[place]))
+            failed = sum(isinstance(step, str) for step in steps.values())
+            meter.show(len(steps) - failed, failed)
+    return [steps[i] for i in range(len(turns))]
+
+
+def _carried(study: Study, turns: Sequence[Turn], outcomes: Sequence[Step | str]) -> list[Step]:
+    """Each refit that failed forecasts with the last parameters."""
+    steps: list[Step] = []
+    for turn, outcome in zip(turns, outcomes, strict=True):
+        if isinstance(outcome, str):
+            values = steps[-1].values
+            outcome = Step(values, (), forecast(study, turn, fill(study.model, values)))
+        steps.append(outcome)
+    return steps
+
+
+def _result(
+    study: Study,
+    index: "pd.Index",
+    turns: Sequence[Turn],
+    outcomes: Sequence[Step | str],
+    doubts: Sequence[Flag],
+    design: tuple[int | None, int | None],
+) -> Backtest:
+    import pandas as pd
+
+    (model, data), seed = study[:2], seed_of(study.words)
+    steps, labels = _carried(study, turns, outcomes), index[[turn.first for turn in turns]]
+    stretches = [
+        Stretch(fill(model, step.values), step.ahead, data.covariate[first:stop], (*seed, first))
+        for step, (_, _, first, stop) in zip(steps, turns, strict=True)
+    ]
+    params = pd.DataFrame([step.values for step in steps], labels, list(model.params))
+    reasons = pd.Series([x if isinstance(x, str) else None for x in outcomes], labels, object)
+    y, scores = data.y[turns[0].first :], np.concatenate([step.ahead.scores for step in steps])
+    record = Record(
+        stretches[0].model,
+        y,
+        np.where(np.isnan(y).all(1), np.nan, scores),
+        np.random.default_rng(seed).random(data.y.shape)[turns[0].first :],
+        params.loc[:, np.isnan(flatten(model))],
+        reasons.dropna().rename("failure"),
+        *design,
+        study.horizon,
+    )
+    flags = gathered(study, index, turns, steps, record.failures, doubts)
+    totals = functools.partial(total_backtest, study, turns, stretches)
+    law, index = law_of(stretches, column_names(model, data)), index[turns[0].first :]
+    return Backtest(record, law, index, flags, totals if study.horizon > 1 else None)
+
+
+def backtest(
+    model: Model,
+    y: Input,
+    *,
+    start: object,
+    refit: int | None = 21,
+    window: int | None = None,
+    horizon: int = 1,
+    X: Input = None,
+    exposure: Input = None,
+    trials: Input = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    key: int | Array = 0,
+    **options: object,
+) -> Backtest:
+    """Forecast each period from the data before it, estimating the model again on a schedule.
+
+    Between refits the parameters are held, and the filter takes in each new observation.
+
+    Args:
+        model: The model. Parameters that it holds stay held.
+        y: All the observations, before `start` and after.
+        start: The first period to forecast: a label such as "2010", or a position. A whole number
+            is a label if the index has it.
+        refit: The periods between refits; None to fit once.
+        window: The periods that each fit sees; None for all so far.
+        horizon: How many periods ahead each forecast looks.
+        X: Regressors. Like the next two, they are taken as known in the periods forecast.
+        exposure: What multiplies the mean of counts.
+        trials: The binomial's number of trials.
+        n_jobs: The number of worker processes, which does not change the results; -1 for one on
+            each core. By default it is joblib's setting, and without one there are no workers.
+        progress: Show progress; by default, on a terminal only.
+        key: An integer or a JAX key.
+        **options: The other options of `fit`, such as `method` and `draws`.
+
+    Returns:
+        The forecasts, with their scores and tests.
+
+    Example:
+        >>> import jaxnais as jn
+        >>> model = jn.Model(jn.Gaussian(), jn.Level())
+        >>> test = jn.backtest(model, jn.datasets.nile(), start=60, refit=10)
+        >>> list(test.to_frame())
+        ['y', 'mean', 'sd', 'lower', 'upper', 'pit', 'crps', 'log_score']
+    """
+    horizon = whole_number("horizon", horizon, 1, _MAX_HORIZON)
+    check_jobs(n_jobs)
+    # Workers compute on the CPU, whatever this process has.
+    if options.get("engine", "auto") == "auto":
+        options["engine"] = "sequential"
+    plan = shared_plan({**options, "key": key})
+    job = make_job(model, y, None, {"X": X, "exposure": exposure, "trials": trials})
+    model, data, index = job.model, job.observations, index_of(job.observations)
+    require_law(model)
+    turns = make_turns(locate_start(start, index), len(index), refit, window, horizon)
+    size = padded_length(max(turn.end - origin_of(model, turn) for turn in turns))
+    data = data._replace(index=None)
+    study = Study(model, data, plan.options, plan.words, plan.settings, size, horizon)
+    outcomes = _steps(study, turns, index[turns[0].first], n_jobs, progress)
+    result = _result(study, index, turns, outcomes, job.doubts, (refit, window))
+    announce(result.flags, 3)
+    return result

@@ -1,0 +1,135 @@
+"""A run of refits, each from the last, and their forecasts.
+
+The runs have a fixed length and all start from the first fit, so that no result depends on how they
+are shared among processes.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..estimation import Refit, Refitter, Settings, flatten, screen
+from ..filtering import Ahead, look_ahead
+from ..importance import Options
+from ..inputs import groups_in
+from ..labels import Flag
+from ..models import (
+    Custom,
+    Model,
+    Observations,
+    Regression,
+    leaves_of,
+    regressors_of,
+    slots_of,
+    words_of,
+)
+from ._schedule import Turn
+
+CHAIN = 16
+
+
+class Study(NamedTuple):
+    """What all the refits share. Their windows are padded to `size`."""
+
+    model: Model
+    observations: Observations
+    options: Options
+    words: Array
+    settings: Settings
+    size: int
+    horizon: int
+
+
+class Step(NamedTuple):
+    """A turn's parameters, the doubts about them, and its forecasts."""
+
+    values: Float[np.ndarray, " parameter"]
+    flags: tuple[Flag, ...]
+    ahead: Ahead
+
+
+def origin_of(model: Model, turn: Turn) -> int:
+    """Where a turn's data begin. Custom matrices go by position, so nothing is cut before them."""
+    return 0 if any(isinstance(leaf, Custom) for leaf in leaves_of(model)) else turn.begin
+
+
+def known(study: Study, turn: Turn, stop: int) -> Observations:
+    """The data from the start of a turn's window up to a period."""
+    origin, whole = origin_of(study.model, turn), study.observations
+    y, covariate, X = (None if x is None else x[origin:stop].copy() for x in whole[:3])
+    assert y is not None and covariate is not None
+    y[: turn.begin - origin] = np.nan
+    return Observations(y, covariate, X, None, whole.columns)
+
+
+def unseen(model: Model, window: Observations) -> dict[str, str]:
+    """The coefficients that a window says nothing of, each with the regressor that it lacks.
+
+    If a category's base level is absent, the first level that is present takes its place.
+    """
+    names, found = regressors_of(model) or (), {}
+    if window.X is None:
+        return {}
+    seen = dict(zip(names, window.X[~np.isnan(window.y).all(1)].any(0), strict=True))
+    for slot in slots_of(model):
+        if isinstance(slot.owner, Regression) and slot.field == "beta":
+            own = dict(zip(slot.owner.columns or (), slot.names, strict=True))
+            found |= {name: column for column, name in own.items() if not seen[column]}
+            for base, *rest in groups_in(names).values():
+                present = [level for level in rest if level in own and seen[level]]
+                if base not in own and not seen[base] and present:
+                    found[own[present[0]]] = base
+    return {name: lacking for name, lacking in found.items() if model.params[name] is None}
+
+
+def forecast(study: Study, turn: Turn, model: Model) -> Ahead:
+    return look_ahead(
+        model,
+        known(study, turn, turn.stop),
+        study.options,
+        words_of((*map(int, study.words), turn.first)),  # type: ignore[arg-type]
+        first=turn.first - origin_of(model, turn),
+        horizon=study.horizon,
+        states=study.horizon > 1,
+    )
+
+
+class Chain:
+    """Refits in order. One that fails leaves the next to start from the one before."""
+
+    def __init__(self, study: Study, last: Refit | None = None) -> None:
+        self._study, self._last, self._origin = study, last, 0
+        self._held: set[str] = set()
+        self._refitter: Refitter | None = None
+
+    def refit(self, turn: Turn) -> Refit:
+        study, window = self._study, known(self._study, turn, turn.end)
+        held, origin = set(unseen(study.model, window)), origin_of(study.model, turn)
+        if self._refitter is None or held != self._held:
+            model = study.model.with_params(dict.fromkeys(held, 0.0)) if held else study.model
+            self._refitter = Refitter(model, study.words, study.options, study.settings, study.size)
+        rolled, self._held, self._origin = origin - self._origin, held, origin
+        if np.isnan(window.y).all(0).any():
+            raise ValueError("Every value of a series is missing in the window.")
+        screen(self._refitter.model, window)
+        return self._refitter(window, self._last, rolled)
+
+    def step(self, turn: Turn) -> Step | str:
+        """What came of a turn, or why it failed."""
+        try:
+            refit = self.refit(turn)
+            if not refit.converged:
+                return refit.flags[0].message
+            ahead = forecast(self._study, turn, refit.model)
+        except (ValueError, ArithmeticError) as error:
+            self._refitter = None
+            return str(error)
+        self._last = refit
+        return Step(flatten(refit.model), refit.flags, ahead)
+
+
+def run_chain(shared: tuple[Study, Refit], turns: Sequence[Turn]) -> list[Step | str]:
+    chain = Chain(*shared)
+    return [chain.step(turn) for turn in turns]

@@ -1,0 +1,126 @@
+"""The public `compare`."""
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..estimation import Estimates, data_of
+from ..labels import Flag, announce, index_of
+from ..models import Model, linear_terms, pad
+from ..runtime import one_of
+from ..smoothing import discrete_columns
+from ._result import Backtest, record_of
+from ._scores import diebold_mariano
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _outcomes(result: Estimates | Backtest) -> "tuple[Model, np.ndarray, pd.Index | None]":
+    if isinstance(result, Backtest):
+        return record_of(result).model, record_of(result).y, result.index
+    return result.model, data_of(result).y, index_of(data_of(result))
+
+
+def _difference(first: Estimates | Backtest, other: Estimates | Backtest) -> str | None:
+    """Why the scores of two results do not compare."""
+    (model, y, index), (other_model, other_y, _) = _outcomes(first), _outcomes(other)
+    if isinstance(first, Backtest) and isinstance(other, Backtest):
+        if first.horizon != other.horizon:
+            return f"have different horizons, {first.horizon} and {other.horizon}"
+        if record_of(first).totals != record_of(other).totals:
+            return "forecast different things: one period, and a total"
+    if y.shape != other_y.shape:
+        return f"are on different data, of shapes {y.shape} and {other_y.shape}"
+    differs = ~np.isclose(y, other_y, rtol=1e-12, atol=0, equal_nan=True).all(1)
+    if differs.any():
+        return f"are on different data, which first differ at {index[int(differs.argmax())]}"  # type: ignore[index]
+    if (discrete_columns(model) != discrete_columns(other_model)).any():
+        return "give probabilities to whole numbers in one case, and densities in the other"
+    return None
+
+
+def _fits(fits: Mapping[Hashable, Estimates], by: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    one_of("by", by, ("aic", "bic"))
+    rows = [(f.loglik, f.loglik_mc_err, len(f.params), f.aic, f.bic) for f in fits.values()]
+    columns = ["loglik", "loglik_mc_err", "parameters", "aic", "bic"]
+    table = pd.DataFrame(rows, list(fits), columns).sort_values(by, kind="stable")
+    terms = (linear_terms(f.model, pad(f.model, data_of(f))) for f in fits.values())
+    doubts = []
+    if len({0 if found is None else found.diffuse for found in terms}) > 1:
+        message = (
+            "These models have different numbers of diffuse states, so their likelihoods and "
+            "criteria are not on one scale. Compare backtests of them instead."
+        )
+        doubts.append(Flag("data", message))
+    if stopped := [repr(name) for name, fit in fits.items() if not fit.converged]:
+        message = f"The search did not converge for {', '.join(stopped)}, so the order is in doubt."
+        doubts.append(Flag("convergence", message))
+    announce(doubts)
+    return table.assign(**{f"delta_{by}": table[by] - table[by].min()})
+
+
+def _backtests(tests: Mapping[Hashable, Backtest], by: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    one_of("by", by, ("log_score", "crps"))
+    horizon, several = next(iter(tests.values())).horizon, tests.values()
+    losses = {
+        "log_score": -np.array([record_of(test).scores for test in several]),
+        "crps": np.array([pd.DataFrame(test.crps).sum(axis=1, min_count=1) for test in several]),
+    }
+    common = ~np.isnan(losses["log_score"] + losses["crps"]).any(0)
+    if not common.any():
+        raise ValueError("No period has both an observation and a forecast from every backtest.")
+    losses = {name: values[:, common] for name, values in losses.items()}
+    order = np.argsort(losses[by].mean(1), kind="stable")
+    table = {"log_score": -losses["log_score"].mean(1), "crps": losses["crps"].mean(1)}
+    for name, values in losses.items():
+        with np.errstate(invalid="ignore"):
+            found = [diebold_mariano(own - values[order[0]], horizon) for own in values]
+        table[f"{name}_dm"], table[f"{name}_p_value"] = np.transpose(found)
+    return pd.DataFrame(table, list(tests)).assign(periods=common.sum()).iloc[order]
+
+
+def compare(
+    results: Mapping[Hashable, Estimates] | Mapping[Hashable, Backtest], *, by: str | None = None
+) -> "pd.DataFrame":
+    """Rank fits by their criteria, or backtests by their scores. The best comes first.
+
+    Args:
+        results: Fits, or backtests, by name. They must be of the same data, and horizon.
+        by: "aic" (the default) or "bic" for fits; "log_score" (the default) or "crps" for
+            backtests.
+
+    Returns:
+        A row for each. Fits have their log-likelihood, its Monte Carlo error, the number of
+        estimates, both criteria, and the distance from the best. Backtests have both mean scores
+        over the periods that all of them score. Each has a Diebold-Mariano statistic against the
+        first row, which is positive where that row does better, and its two-sided p-value.
+
+    Example:
+        >>> import jaxnais as jn
+        >>> y = jn.datasets.nile()
+        >>> free, held = (jn.fit(jn.Model(jn.Gaussian(), jn.Level(s)), y) for s in (None, 150.0))
+        >>> list(jn.compare({"held": held, "free": free}).index)
+        ['free', 'held']
+    """
+    if not isinstance(results, Mapping) or not results:
+        raise ValueError('results must map names to fits or to backtests: {"normal": a, "t": b}.')
+    (name, first), *others = results.items()
+    kind = Backtest if isinstance(first, Backtest) else Estimates
+    for other, result in results.items():
+        if not isinstance(result, kind):
+            raise ValueError(
+                f"results must be all fits or all backtests, but {other!r} is a "
+                f"{type(result).__name__}."
+            )
+    for other, result in others:
+        if reason := _difference(first, result):
+            raise ValueError(f"{name!r} and {other!r} {reason}, so they cannot be compared.")
+    if kind is Backtest:
+        return _backtests(results, "log_score" if by is None else by)  # type: ignore[arg-type]
+    return _fits(results, "aic" if by is None else by)  # type: ignore[arg-type]
