@@ -74,11 +74,12 @@ from .runtime import (
 )
 
 # These names, and the folders that hold them, are imported on first use.
-_LATER = {"Fits": "batch", "check_family": "checks", "fit_many": "batch", "load": "storage"}
+_LATER = {"Fits": "batch", "check_family": "checks", "fit_many": "batch", "load": "storage", **dict.fromkeys(("backtest", "compare", "coverage_tests"), "evaluation")}
 
 if _typing.TYPE_CHECKING:
     from .batch import Fits, fit_many
     from .checks import check_family
+    from .evaluation import backtest, compare, coverage_tests
     from .storage import load
 else:
 
@@ -141,8 +142,11 @@ __all__ = [
     "Weibull",
     "WeightWarning",
     "WhiteNoise",
+    "backtest",
     "check_family",
+    "compare",
     "copula_values",
+    "coverage_tests",
     "datasets",
     "enable_cache",
     "fit",
