@@ -74,7 +74,13 @@ from .runtime import (
 )
 
 # These names, and the folders that hold them, are imported on first use.
-_LATER = {"Fits": "batch", "check_family": "checks", "fit_many": "batch", "load": "storage", **dict.fromkeys(("backtest", "compare", "coverage_tests"), "evaluation")}
+_LATER = {
+    "Fits": "batch",
+    "check_family": "checks",
+    "fit_many": "batch",
+    "load": "storage",
+    **dict.fromkeys(("backtest", "compare", "coverage_tests"), "evaluation"),
+}
 
 if _typing.TYPE_CHECKING:
     from .batch import Fits, fit_many

@@ -114,7 +114,10 @@ class Tracker:
         if (np.linalg.eigvalsh(curvature.hessian[open_ended]) < FLAT).any():
             return False
         if objective.options.method == "grid" and not is_exact(objective.template):
-            model, nodes = fill(objective.template, coordinates.values(point.u)), objective.options.nodes
+            model, nodes = (
+                fill(objective.template, coordinates.values(point.u)),
+                objective.options.nodes,
+            )
             settled = settle_loglik(model, objective.data, nodes)
             if not settled.sound or settled.rung.nodes != nodes:
                 return False

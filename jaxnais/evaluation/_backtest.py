@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ..estimation import Refit, fill, flatten
-from ..filtering import Stretch, law_of, require_law
+from ..filtering import Stretch, predicted_law, require_law
 from ..fitting import make_job
 from ..inputs import Input, shown
 from ..labels import Flag, announce, index_of
@@ -110,7 +110,7 @@ def _result(
     )
     flags = gathered(study, index, turns, steps, record.failures, doubts)
     totals = functools.partial(total_backtest, study, turns, stretches)
-    law, index = law_of(stretches, column_names(model, data)), index[turns[0].first :]
+    law, index = predicted_law(stretches, column_names(model, data)), index[turns[0].first :]
     return Backtest(record, law, index, flags, totals if study.horizon > 1 else None)
 
 

@@ -69,7 +69,8 @@ def unseen(model: Model, window: Observations) -> dict[str, str]:
 
     If a category's base level is absent, the first level that is present takes its place.
     """
-    names, found = regressors_of(model) or (), {}
+    names = regressors_of(model) or ()
+    found: dict[str, str] = {}
     if window.X is None:
         return {}
     seen = dict(zip(names, window.X[~np.isnan(window.y).all(1)].any(0), strict=True))

@@ -65,6 +65,7 @@ class Backtest(Prediction):
         title = "Backtest" + f" of the total over {record.horizon} periods" * record.totals
         super().__init__(title, law, index, flags, signed_columns(record.model))
         self._record, self._totals, self.horizon = record, totals, record.horizon
+        self._names = law.names
 
     @functools.cached_property
     def cumulative(self) -> "Backtest":
@@ -175,7 +176,7 @@ class Backtest(Prediction):
         import pandas as pd
 
         tables = {}
-        for i, (name, upper) in enumerate(zip(self._law.names, self._upper(tail), strict=True)):
+        for i, (name, upper) in enumerate(zip(self._names, self._upper(tail), strict=True)):
             if len(rows := self._tested(i)) < FEWEST + 2 * LAGS:
                 raise ValueError(
                     f"The tests need {FEWEST + 2 * LAGS} forecasts that do not overlap, but "
@@ -240,7 +241,7 @@ class Backtest(Prediction):
             all but the last repeat under each name.
         """
         normal_quantile(level)
-        p, names = tail_share((1 + level) / 2), self._law.names
+        p, names = tail_share((1 + level) / 2), self._names
         columns = {"y": self._record.y, "mean": self._moments[0], "sd": np.sqrt(self._moments[1])}
         columns |= {"lower": self._quantile(p), "upper": self._quantile(1 - p)}
         frame = by_column(self.index, names, columns | {"pit": self._pit, "crps": self._crps})

@@ -42,9 +42,8 @@ def _as_time(start: object, times: "pd.Index") -> "tuple[object, object]":
 
 def _labelled(start: object, index: "pd.Index") -> int | None:
     """The first period at or after a label; None if the label is outside the data."""
-    named = np.flatnonzero([label == start for label in index]) if index.dtype.kind == "O" else []
-    if len(named):
-        return int(named[0])
+    if index.dtype.kind == "O" and start in (labels := list(index)):
+        return labels.index(start)
     if (times := read_times(index)) is None:
         return None
     try:
@@ -71,8 +70,8 @@ def locate_start(start: object, index: "pd.Index") -> int:
     if found is None:
         raise ValueError(
             f"start={start!r} is outside the data, which run from {shown(index[0])} to "
-            f"{shown(index[-1])}. Give the first period to forecast as a label in that range, or as "
-            f"a position below {length:,}."
+            f"{shown(index[-1])}. Give the first period to forecast as a label in that range, or "
+            f"as a position below {length:,}."
         )
     return found
 

@@ -33,7 +33,7 @@ def crps(piece: Part, y: Table) -> Table:
 
 
 def pit(discrete: Bool[np.ndarray, " column"], piece: Part, y: Table, uniforms: Table) -> Table:
-    """The cdf at y. A whole number's own mass is split at random, which makes the result uniform."""
+    """The cdf at y. A whole number's own mass is split at random, to make it uniform."""
     points = np.nan_to_num(y)[..., None]
     below = piece.cdf(points)[..., 0]
     if discrete.any():

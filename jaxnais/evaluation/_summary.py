@@ -67,7 +67,7 @@ def _design(test: "Backtest", record: "Record") -> list[tuple[str, str]]:
 def summarise(test: "Backtest") -> Report:
     import pandas as pd
 
-    record, names, rows, shortfalls = test._record, test._law.names, {}, []
+    record, names, rows, shortfalls = test._record, test._names, {}, []
     prefixes = [f"{name}: " * (len(names) > 1) for name in names]
     for i, (prefix, returns) in enumerate(
         zip(prefixes, returns_columns(record.model), strict=True)

@@ -27,7 +27,7 @@ from ._curves import (
 )
 
 Points = Float[np.ndarray, "#time #column point"]
-Kernel = Callable[[Family, Array, Array, Array], Array]
+Kernel = Callable[..., Array]
 
 # Nodes go to the family in rows of this many, so that their number compiles nothing new.
 _WIDTH = 16

@@ -121,7 +121,7 @@ def _paths(stretches: Sequence[Stretch], count: int, seed: Seed) -> tuple[np.nda
     return values.transpose(2, 0, 1), np.inf, count
 
 
-def law_of(stretches: Sequence[Stretch], names: tuple[str, ...]) -> Law:
+def predicted_law(stretches: Sequence[Stretch], names: tuple[str, ...]) -> Law:
     """The law of the periods of some stretches, in a form that pickles."""
     draws = DRAWS * stretches[0].simulated
     pieces = cast(Callable, functools.partial(_pieces, stretches))
@@ -221,6 +221,6 @@ def predict_fit(fit: Estimates, key: int | Array = 0) -> Prediction:
     require_law(model)
     ahead = look_ahead(model, observations, options_of(fit), as_key(key))
     stretch = Stretch(model, ahead, observations.covariate, seed_of(key))
-    law, index = law_of([stretch], column_names(model, observations)), index_of(observations)
+    law, index = predicted_law([stretch], column_names(model, observations)), index_of(observations)
     announce(ahead.flags)
     return Prediction("One-step prediction", law, index, ahead.flags, signed_columns(model))

@@ -13,7 +13,6 @@ from scipy import stats
 import jaxnais as jn
 from jaxnais.estimation import _objective
 from jaxnais.evaluation._schedule import locate_start
-from jaxnais.filtering._predict import predict_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnais.BoundaryWarning")
 
@@ -63,7 +62,9 @@ def test_refits_are_near_the_maximum_and_cost_few_evaluations(risk, monkeypatch,
         fit = jn.fit(SV, RETURNS[RETURNS.index < label])
         assert (abs(estimates - fit.params) < 0.1 * fit.std_err).all()
     calls, evaluate, before = [], _objective.Objective.evaluate, len(compilations)
-    monkeypatch.setattr(_objective.Objective, "evaluate", lambda *x: calls.append(1) or evaluate(*x))
+    monkeypatch.setattr(
+        _objective.Objective, "evaluate", lambda *x: calls.append(1) or evaluate(*x)
+    )
     jn.backtest(SV, RETURNS, start=220, refit=None)
     first = len(calls)
     jn.backtest(SV, RETURNS, start=220, refit=1)
@@ -106,7 +107,7 @@ def test_counts():
     assert stats.kstest((test.pit - below) / (above - below), "uniform").pvalue > 1e-4
     assert_allclose(np.log(above - below), test.log_scores, atol=2e-3)
     whole = jn.fit(COUNTS.with_params(test.params.iloc[1]), y, exposure=exposure)
-    assert_allclose(test.mean.iloc[30:], predict_fit(whole).mean.iloc[130:], rtol=1e-4)
+    assert_allclose(test.mean.iloc[30:], whole.predict().mean.iloc[130:], rtol=1e-4)
     assert list(test.summary().to_frame().index) == ["below 5%", "above 95%", "above 99%"]
     with pytest.raises(ValueError, match="need returns"):
         test.value_at_risk()

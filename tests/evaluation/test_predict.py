@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxnais as jn
-from jaxnais.filtering._predict import predict_fit
 
 STATE = jn.Constant(-0.2) + jn.AR1(0.95, 0.25)
 RETURNS = jn.datasets.sp500().iloc[:120]
@@ -38,7 +37,7 @@ def on_a_grid(y):
 
 
 def test_predictions_match_a_grid_filter():
-    found = predict_fit(jn.fit(jn.Model(jn.GaussianVolatility(0.0), STATE), RETURNS))
+    found = jn.fit(jn.Model(jn.GaussianVolatility(0.0), STATE), RETURNS).predict()
     found = pickle.loads(pickle.dumps(found))
     weights, sd = on_a_grid(RETURNS)
     z = -found.value_at_risk(0.99).to_numpy()[:, None] / sd
@@ -59,7 +58,7 @@ def test_predictions_match_a_grid_filter():
 
 def test_a_family_without_a_cdf_is_sampled_and_one_with_neither_is_refused():
     fit = jn.fit(jn.Model(Sampled(), STATE), RETURNS, draws=0)
-    found, (weights, sd) = predict_fit(fit), on_a_grid(RETURNS)
+    found, (weights, sd) = fit.predict(), on_a_grid(RETURNS)
     shares = (weights * stats.norm.cdf(found.quantile(0.1).to_numpy()[:, None] / sd)).sum(1)
     assert np.abs(shares - 0.1).max() < 4.5 * np.sqrt(0.09 / found.draws)
     with pytest.raises(NotImplementedError, match=r"Bare.cdf\(y, theta\) or sample"):
@@ -68,7 +67,7 @@ def test_a_family_without_a_cdf_is_sampled_and_one_with_neither_is_refused():
 
 def test_a_diffuse_start_is_not_predicted():
     y = jn.datasets.nile()
-    found = predict_fit(jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), y))
+    found = jn.fit(jn.Model(jn.Gaussian(123.0), jn.Level(38.0)), y).predict()
     first = [x.iloc[0] for x in (found.mean, found.cdf(1e3), found.pdf(1e3), found.quantile(0.3))]
     assert np.isnan(first).all()
     second = stats.norm(y.iloc[0], np.sqrt(2 * 123.0**2 + 38.0**2))
