@@ -12,11 +12,14 @@ from jaxtyping import Array, ArrayLike, Float
 from ..importance import Estimate, Normals, Options, Tuning, estimate, normals_for, problem_for
 from ..models import Data, Model
 from ..runtime import compiled
-from ..sites import first_sites
+from ..sites import TOLERANCE, first_sites
 from ._coordinates import Coordinates, Matrix, Vector, fill
 
 Window = Float[ArrayLike, ""] | None
 Slope = Float[ArrayLike, " parameter"]
+
+# After a step this long in the first stage, sites this rough are good enough to take the next.
+_STRIDE, _ROUGH = 1e-2, 1e-3
 
 
 class Point(NamedTuple):
@@ -105,7 +108,7 @@ class Objective:
             warm = warm[:-1] if options.rule == "eis" else warm
             options, normals = dataclasses.replace(options, draws=0), None
         asked = None if normals is None or options.regresses_on_draws else np.asarray(self.simulate)
-        tuning = Tuning(warm, window=self.window, simulate=asked)
+        tuning = Tuning(warm, np.asarray(TOLERANCE), window=self.window, simulate=asked)
         return Inputs(self.template, data or self.data, normals, options, tuning)
 
     def evaluate(self, values: Slope, inputs: Inputs) -> tuple[Slope, Estimate]:
@@ -114,9 +117,13 @@ class Objective:
 
     def __call__(self, u: Vector, near: Point | None = None, data: Data | None = None) -> Point:
         self.evaluations += 1
+        inputs = self._inputs(near, data)
+        passing = self.normals is not None and not self.simulate and near is not None
+        if near is not None and passing and np.abs(u - near.u).max() > _STRIDE:
+            inputs = inputs._replace(tuning=inputs.tuning._replace(tolerance=np.asarray(_ROUGH)))
         # A trial may fail in a sound fit, so only a failure at the start is one to debug.
         with contextlib.nullcontext() if near is None else jax.debug_nans(False):
-            slope, found = self.evaluate(self.coordinates.values(u), self._inputs(near, data))
+            slope, found = self.evaluate(self.coordinates.values(u), inputs)
         value, slope = float(found.value), np.asarray(slope)[self.coordinates.free]
         # Optimisers take -inf for progress, so every failure is +inf.
         if not (np.isfinite(value) and np.isfinite(slope).all()):

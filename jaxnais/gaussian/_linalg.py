@@ -96,3 +96,8 @@ def semidefinite_root(a: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k
     least = _with_value(columns, jnp.broadcast_to(NEGLIGIBLE**2 * identity_like(a), a.shape))
     pivots = jnp.where(null, _with_value(pivots, jnp.full_like(pivots, NEGLIGIBLE**2)), pivots)
     return jnp.where(null[..., None, :], least, columns) * lax.rsqrt(pivots)[..., None, :]
+
+
+def total(x: Float[Array, "..."]) -> Float[Array, ""]:
+    """The sum, as a product with ones: XLA does not vectorise what it has merged into a plain sum."""
+    return jnp.vdot(x, jnp.ones(x.size))

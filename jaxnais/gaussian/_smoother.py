@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from ._backward import information_filter
 from ._first import first_state, first_state_sharply
-from ._linalg import matvec, sandwich
+from ._linalg import matvec, sandwich, total
 from ._loops import propagate
 from ._matmul import matmul, transpose
 from ._sharp import Rows, pass_back
@@ -59,7 +59,7 @@ def smooth(
     spread = matmul(noise, transpose(noise)), matmul(first.root, transpose(first.root))
     cov, _ = propagate(sandwich, G, *spread, parallel=parallel)
     shocks = steps.shift - matvec(steps.gain, mean)
-    log_gain = jnp.log(steps.pivots).sum() + first.log_gain
+    log_gain = total(jnp.log(steps.pivots)) + first.log_gain
     if sharp is not None:
         shocks, log_gain = taken.at(mean, shocks), log_gain + taken.log_gain
     log_prior = first.log_prior - (shocks**2).sum() / 2

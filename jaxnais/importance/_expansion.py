@@ -18,6 +18,7 @@ from ..sites import (
     grid_for,
     hermite_product,
     linear_in_nodes,
+    paired_elements,
 )
 
 
@@ -58,6 +59,17 @@ def _variance(term: Term, standard: Sites, marginal: Marginal, mean: Array, grid
     return coefficients(values**2, grid, (0,))[0]
 
 
+def _paired_variance(term: Term, marginal: Marginal) -> Array:
+    """The same at a fixed point, from a closed form's orders 3 to 6."""
+    parts = [
+        x**2 / (math.factorial(order - j) * math.factorial(j))
+        for order in range(3, 7)
+        for j, x in enumerate(paired_elements(term, *marginal[:2], order))
+        if x is not None
+    ]
+    return sum(parts[1:], parts[0])
+
+
 def expand(
     integral: Integral, current: Approximation, nodes: int, orders: tuple[int, ...] = ()
 ) -> tuple[Expansion, ...]:
@@ -70,7 +82,12 @@ def expand(
         mean, *found = density_coefficients(term, *marginal[:2], grid, (0, *usable), bool(orders))
         mean += sum(standard.curvature[..., i, i] for i in range(size)) / 2
         tensors = dict(zip(usable, found, strict=True))
-        variance = None if orders and size == 1 else _variance(term, standard, marginal, mean, grid)
+        if orders and size == 1:
+            variance = None
+        elif orders and term.density.has_exponential_form:
+            variance = _paired_variance(term, marginal)
+        else:
+            variance = _variance(term, standard, marginal, mean, grid)
         # What the quadratic leaves out, as a share of what it explains.
         left = energy(tensors) if variance is None else variance
         share = left / (energy(dict(enumerate(standard, 1))) + 1e-12)

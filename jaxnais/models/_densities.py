@@ -3,7 +3,7 @@
 import math
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, PyTree
 
 from ..runtime import Module
 from .families import ExponentialForm, Family, Scalar, extra, is_discrete, offers
@@ -42,6 +42,9 @@ class Density(Module):
     def exponential_form(self, prepared: PyTree) -> ExponentialForm:
         raise NotImplementedError
 
+    def exponential_terms(self, prepared: PyTree) -> list[tuple[ArrayLike, float, int, int]]:
+        raise NotImplementedError
+
 
 class ShockLaw(Density):
     """The ratio of a disturbance's true density to its standard normal stand-in.
@@ -74,7 +77,9 @@ class FamilyDensity(Density):
 
     @property
     def has_exponential_form(self) -> bool:
-        return all(offers(self.family, name) for name in ("exponential_form", "prepared_log_prob"))
+        form = "exponential_terms" if len(self.family.signals) == 2 else "exponential_form"
+        shaped = len(self.family.signals) == 1 or self.quadratic == (1,)
+        return shaped and all(offers(self.family, name) for name in (form, "prepared_log_prob"))
 
     def prepare(self, y: Array, covariate: Scalar) -> PyTree:
         if offers(self.family, "prepared_log_prob"):
@@ -89,6 +94,9 @@ class FamilyDensity(Density):
 
     def exponential_form(self, prepared: PyTree) -> ExponentialForm:
         return ExponentialForm(*self.family.exponential_form(prepared))
+
+    def exponential_terms(self, prepared: PyTree) -> list[tuple[ArrayLike, float, int, int]]:
+        return self.family.exponential_terms(prepared)
 
 
 class Noise(Density):

@@ -1,6 +1,7 @@
 """The Gaussian approximation: quadrature, the rules that choose sites, and their fixed point."""
 
 from ._approximation import Approximation, Marginal, approximate, log_weight, marginal
+from ._closed_form import paired_elements
 from ._fixed_point import TOLERANCE, AllSites, Solution, solve
 from ._least_squares import as_sites, normal_equations, regress, regressors
 from ._quadrature import (
@@ -38,6 +39,7 @@ __all__ = [
     "log_weight",
     "marginal",
     "normal_equations",
+    "paired_elements",
     "product_grid",
     "regress",
     "regressors",

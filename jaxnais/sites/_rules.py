@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..gaussian import Sites, matmul, matvec
+from ..gaussian import Sites, matmul, matvec, total
 from ..models import Integral, Term
 from ._approximation import Approximation
 from ._least_squares import regress
@@ -25,10 +25,10 @@ Rule: TypeAlias = Callable[[Integral, Approximation], Proposal]
 
 def taylor(term: Term, theta: Float[Array, "time series signal"]) -> tuple[Array, Sites]:
     """The total log density at theta, and the sites that match its first two derivatives there."""
-    total = jax.value_and_grad(lambda theta: term.log_density(theta).sum())
+    summed = jax.value_and_grad(lambda theta: term.log_density(theta).sum())
 
     def column(direction: Array) -> tuple[tuple[Array, Array], Array]:
-        both, (_, change) = jax.jvp(total, (theta,), (jnp.broadcast_to(direction, theta.shape),))
+        both, (_, change) = jax.jvp(summed, (theta,), (jnp.broadcast_to(direction, theta.shape),))
         return both, -change
 
     (value, slope), curvature = jax.vmap(column, out_axes=(None, -1))(jnp.eye(theta.shape[-1]))
@@ -87,6 +87,6 @@ class Quadrature(eqx.Module):
             )
             targets.append(Sites(first, -second))
             trace = sum(old.curvature[..., i, i] for i in range(len(grid.points)))
-            merit += (mean + trace / 2).sum()
+            merit += total(mean + trace / 2)
         # The weighted fixed point lies off the bound's maximum, so the bound cannot steer to it.
         return tuple(targets), 0 * merit if self.weighted else merit

@@ -18,7 +18,9 @@ def poisson(y, theta):
 
 
 def exact(y, constant, phi, sigma):
-    return ar1_grid_filter(poisson, y, constant, phi, sigma, resolution=max(2, 3 * sigma)).loglik
+    # A count of k pins its signal to 1 / sqrt(k), which the grid must resolve too.
+    resolution = max(2, sigma * max(3, 1.5 * np.nanmax(y) ** 0.5))
+    return ar1_grid_filter(poisson, y, constant, phi, sigma, resolution=resolution).loglik
 
 
 def lumpy():

@@ -152,6 +152,18 @@ class Family(Parameterised):
         """
         raise lacks(self, "exponential_form(prepared)", "a closed form")
 
+    def exponential_terms(self, prepared: PyTree) -> list[tuple[ArrayLike, float, int, int]]:
+        """Fast path: the like for two signals (u, v), where the density is quadratic in v.
+
+        Args:
+            prepared: What `prepare_observation` returned.
+
+        Returns:
+            Terms (weight, rate, p, q), each weight exp(rate u) u^p v^q, that sum to the log
+            density. All but the weights are Python numbers; p + q is at most 2.
+        """
+        raise lacks(self, "exponential_terms(prepared)", "a closed form")
+
     def gaussian_noise(self) -> Scalar:
         """Fast path: say that y is the signal plus normal noise, which needs no simulation.
 

@@ -65,6 +65,11 @@ class GaussianLeverage(_Leverage):
         error = deviation * safe_exp(-theta[0] / 2) - loading * theta[1]
         return peak - 0.5 * (theta[0] + error**2)
 
+    def exponential_terms(self, prepared: PyTree) -> list[tuple[ArrayLike, float, int, int]]:
+        deviation, loading, peak = prepared
+        square = [(-(deviation**2) / 2, -1.0, 0, 0), (deviation * loading, -0.5, 0, 1)]
+        return [(peak, 0.0, 0, 0), (-0.5, 0.0, 1, 0), (-(loading**2) / 2, 0.0, 0, 2), *square]
+
     def sample(self, key: PRNGKeyArray, theta: Array, *_: ArrayLike) -> Array:
         return self._observation(jax.random.normal(key), theta)
 
