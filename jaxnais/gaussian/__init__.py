@@ -2,7 +2,7 @@
 
 from ._backward import condition
 from ._forward import Measurements, Moments, forward_filter
-from ._linalg import NEGLIGIBLE, cholesky, eliminate, matvec, sandwich, semidefinite_root, total
+from ._linalg import NEGLIGIBLE, cholesky, eliminate, matvec, sandwich, semidefinite_root, stored
 from ._loops import propagate, scan
 from ._matmul import matmul, transpose
 from ._sharp import Rows
@@ -32,7 +32,7 @@ __all__ = [
     "scan",
     "semidefinite_root",
     "smooth",
-    "total",
+    "stored",
     "transpose",
     "with_shocks",
 ]

@@ -3,6 +3,8 @@
 LAPACK calls cannot go inside a fused loop, and cost more than the arithmetic at these sizes.
 """
 
+from typing import TypeVar
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +12,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ._matmul import matmul, transpose
+
+Tree = TypeVar("Tree")
 
 _UNROLLED = 4
 # A standard deviation that stands for 0.
@@ -98,6 +102,9 @@ def semidefinite_root(a: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k
     return jnp.where(null[..., None, :], least, columns) * lax.rsqrt(pivots)[..., None, :]
 
 
-def total(x: Float[Array, "..."]) -> Float[Array, ""]:
-    """The sum, as a product with ones: XLA does not vectorise what it has merged into a plain sum."""
-    return jnp.vdot(x, jnp.ones(x.size))
+def stored(tree: Tree, width: int = 2) -> Tree:
+    """The same arrays, and their cotangents, each worked out once if their matrices have `width`.
+
+    XLA would merge their arithmetic into every use, and vectorises none that it merges into a sum.
+    """
+    return jax.tree.map(lax.optimization_barrier, tree) if width > 1 else tree

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from ._backward import information_filter
 from ._first import first_state, first_state_sharply
-from ._linalg import matvec, sandwich, total
+from ._linalg import matvec, sandwich, stored
 from ._loops import propagate
 from ._matmul import matmul, transpose
 from ._sharp import Rows, pass_back
@@ -48,6 +48,7 @@ def smooth(
         system = System(*taken.moves(*system[:3]), *system[3:])
         sites = jax.tree.map(jnp.add, sites, left.information())
     known, steps = information_filter(system, sites, parallel)
+    steps = stored(steps, len(system.mean))
     if sharp is None:
         first = first_state(system, known)
     else:
@@ -59,7 +60,7 @@ def smooth(
     spread = matmul(noise, transpose(noise)), matmul(first.root, transpose(first.root))
     cov, _ = propagate(sandwich, G, *spread, parallel=parallel)
     shocks = steps.shift - matvec(steps.gain, mean)
-    log_gain = total(jnp.log(steps.pivots)) + first.log_gain
+    log_gain = stored(jnp.log(steps.pivots)).sum() + first.log_gain
     if sharp is not None:
         shocks, log_gain = taken.at(mean, shocks), log_gain + taken.log_gain
     log_prior = first.log_prior - (shocks**2).sum() / 2

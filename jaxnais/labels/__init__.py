@@ -5,7 +5,7 @@ from ._copula_values import copula_values
 from ._display import Panels, Tabular, by_column
 from ._distribution import Distribution, Labelled, check_draws, doubts
 from ._flags import WARNINGS, Flag, announce
-from ._laws import Cloud, Discrete, Draws, Given, Law, Normal, Piece, Table
+from ._laws import Cloud, Discrete, Draws, Given, Law, Normal, Piece, Points, Table
 from ._text import escape_latex, format_number
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Normal",
     "Panels",
     "Piece",
+    "Points",
     "Table",
     "Tabular",
     "WARNINGS",

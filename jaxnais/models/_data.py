@@ -11,10 +11,12 @@ from ._constraints import Values, namespace
 from ._model import Model
 from ._observations import Observations
 from ._parameters import is_traced
+from .components import AR1, Constant, Level, WhiteNoise
 from .families import SUPPORTS
 
 # Lengths are padded to a multiple of this, which is also the stretch that is simulated at once.
 CHUNK = 256
+_FEW_SIZES = (256, 1280, 2560, 5120, 10240)
 
 
 class Precise(eqx.Module):
@@ -42,6 +44,14 @@ def padded_length(length: int) -> int:
     return -(-length // step) * step
 
 
+def size_for(model: Model, length: int) -> int:
+    """The padded length. Where a period costs little beside compiling, few lengths serve all."""
+    small = Constant | AR1 | WhiteNoise | Level
+    leaves = model.state._leaves()
+    cheap = len(model._signals) == 1 and all(isinstance(leaf, small) for leaf in leaves)
+    return next((size for size in _FEW_SIZES if cheap and size >= length), padded_length(length))
+
+
 def column_slices(model: Model) -> list[slice]:
     """The columns of y that belong to each family."""
     edges = np.cumsum([0, *(family.columns for family in model._families)]).tolist()
@@ -62,11 +72,11 @@ def extend(table: Values, size: int, value: float) -> Values:
 
 
 def pad(model: Model, observations: Observations, size: int | None = None) -> Data:
-    """Pad to `size` periods, by default `padded_length`, and fill in the missing values."""
+    """Pad to `size` periods, by default `size_for`, and fill in the missing values."""
     y, covariate, X = observations[:3]
     xp = jnp if is_traced((y, covariate)) else np
     length = len(y)
-    size = size or padded_length(length)
+    size = size or size_for(model, length)
     y, covariate = xp.asarray(extend(y, size, np.nan)), xp.asarray(extend(covariate, size, 1.0))
     ys, seens, extras, valid = [], [], [], xp.asarray(True)
     precise = []

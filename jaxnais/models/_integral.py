@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PyTree
 
+from ..gaussian import stored
 from ._data import Data
 from ._densities import Density, FamilyDensity, Noise
 from ._groups import family_groups, group_data, guess_signals, pick
@@ -89,4 +90,5 @@ def _term(
         offset, loading = offset[:, :, np.array(arranged)], loading[:, :, np.array(arranged)]
         guess = None if guess is None else guess[:, :, np.array(arranged)]
     order = tuple(arranged.index(i) for i in range(count))
+    prepared, offset, loading = stored((prepared, offset, loading), count)
     return Term(density, prepared, observed, offset, loading, guess, order, delay)

@@ -27,9 +27,12 @@ LOADED = "/jaxnais/load_duration"
 
 # These programs are hundreds of small kernels. Library sums, tree-shaped sums and splitting one
 # kernel over threads all cost more than they save, and the older emitters compile twice as fast.
+# Barriers must outlast the merging of kernels to be of any use.
 _CPU_OPTIONS: dict = {
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_disable_hlo_passes": ",".join(
+        ["cpu-parallel-task-assigner", "tree_reduction_rewriter", "cse_barrier_expander"]
+    ),
     "xla_cpu_prefer_vector_width": 512,
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_use_fusion_emitters": False,

@@ -17,6 +17,7 @@ from ..gaussian import (
     matvec,
     sandwich,
     smooth,
+    stored,
     transpose,
 )
 from ..models import Integral, Signals, Term, apart
@@ -33,7 +34,7 @@ class Marginal(NamedTuple):
         """The same sites as functions of z, which is free of units."""
         back = transpose(self.root)
         slope = sites.linear - matvec(sites.curvature, self.mean)
-        return Sites(matvec(back, slope), sandwich(back, sites.curvature))
+        return stored(Sites(matvec(back, slope), sandwich(back, sites.curvature)), back.shape[-1])
 
     def restore(self, standard: Sites) -> Sites:
         back = transpose(self.inverse)
@@ -61,7 +62,7 @@ def marginal(term: Term, posterior: Posterior) -> Marginal:
         states = jnp.diagonal(posterior.cov, axis1=1, axis2=2)[:, None]
         floor += 1e-14 * matvec(term.loading**2, jnp.abs(states))
     floor = jax.lax.stop_gradient(floor)[..., None] * np.eye(size)[None, None]
-    return Marginal(mean, *cholesky(cov + floor))
+    return stored(Marginal(mean, *cholesky(stored(cov + floor, size))), size)
 
 
 def _apart(sites: Sites, term: Term) -> tuple[Information, Rows | None]:
@@ -82,6 +83,7 @@ def _apart(sites: Sites, term: Term) -> tuple[Information, Rows | None]:
 def approximate(integral: Integral, sites: tuple[Sites, ...], parallel: bool) -> Approximation:
     shares, parts = zip(*map(_apart, sites, integral.terms), strict=True)
     total = jax.tree.map(lambda first, *rest: sum(rest, first), *shares)
+    total = stored(total, len(integral.system.mean))
     rows, delay = [part for part in parts if part], max(term.delay for term in integral.terms)
     sharp = jax.tree.map(lambda *xs: jnp.concatenate(xs), *rows) if rows else None
     posterior = smooth(integral.system, total, sharp, delay, parallel=parallel)

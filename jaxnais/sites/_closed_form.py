@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
+from ..gaussian import stored
 from ..models import Density, Term, safe_exp
 
 
@@ -100,7 +101,7 @@ def paired_elements(
         each = [_expected_derivative(one, mean, root, order - j, j) for one in terms]
         parts = [x for x in each if x is not None]
         elements.append(sum(parts[1:], parts[0]) if parts else None)
-    return elements
+    return stored(elements)
 
 
 def _paired_tensor(term: Term, mean: Array, root: Array, order: int) -> Array:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..gaussian import Sites, matmul, matvec, total
+from ..gaussian import Sites, matmul, matvec, stored
 from ..models import Integral, Term
 from ._approximation import Approximation
 from ._least_squares import regress
@@ -87,6 +87,6 @@ class Quadrature(eqx.Module):
             )
             targets.append(Sites(first, -second))
             trace = sum(old.curvature[..., i, i] for i in range(len(grid.points)))
-            merit += total(mean + trace / 2)
+            merit += stored(mean + trace / 2).sum()
         # The weighted fixed point lies off the bound's maximum, so the bound cannot steer to it.
         return tuple(targets), 0 * merit if self.weighted else merit

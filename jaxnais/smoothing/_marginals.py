@@ -12,6 +12,8 @@ from ..importance import BLOCK
 from ..labels import Cloud, Draws, Law, Normal, Piece
 from ..models import CHUNK, Seed
 from ._sampler import BATCH, Sampler, periods, whole_batches
+from ._spectral import spectral
+from ._tabulated import monotone_values, shape_of, tabulate
 from ._targets import Target
 from ._weighting import choose_windows, effective, normalised, resample
 
@@ -19,6 +21,7 @@ DRAWS = 2048
 # The most numbers in one array, and the periods x columns x draws that the default draws may cost.
 MAX_VALUES = 100_000_000
 _USUAL_WORK = 50_000_000
+_KEPT = 12_000_000
 
 
 def check_values(count: int, what: str, remedy: str) -> None:
@@ -43,6 +46,10 @@ def _rows(sampler: Sampler, stretch: int) -> slice:
 def _read(target: Target, rows: slice, deviation: np.ndarray) -> Draws:
     loading, deviation = periods(target.loading, rows), deviation[: rows.stop - rows.start]
     return loading * deviation if loading.shape[2] == 1 else loading @ deviation
+
+
+def _read_half(target: Target, rows: slice, deviation: np.ndarray) -> Draws:
+    return _read(target, rows, deviation[..., ::2])
 
 
 class Lineage(NamedTuple):
@@ -106,6 +113,25 @@ def _paths(sampler: Sampler, target: Target, draws: int, count: int, seed: Seed)
     return lineage.paths(target, pick(lineage.weights, count, seed)), lineage.effective, size
 
 
+def _through_table(sampler: Sampler, target: Target, seed: Seed) -> Law | None:
+    """A monotone function of one number need not be worked out at every draw."""
+    mean, variance = target.gaussian(sampler, slice(0, sampler.length))
+    reads = list(target.reads or range(mean.shape[1]))
+    if len(reads) > 1 or not (variance[:, reads] > 0).all():
+        return None
+    spread = np.sqrt(variance) * (np.arange(mean.shape[1]) == reads[0])
+    if (values := monotone_values(target, mean, spread)) is None:
+        return None
+    draws = settle_draws(sampler, target, None)
+    number = Target(("",), target.offset[:, reads], target.loading[:, reads], target.slow)
+    linear = marginals(sampler, number, draws, seed)
+    table, paths = (
+        tabulate(values, shape_of(linear.pieces())),
+        functools.partial(_paths, sampler, target, draws),
+    )
+    return Law(lambda: [table], paths, target.names, draws, linear.effective)  # type: ignore[list-item]
+
+
 def marginals(sampler: Sampler, target: Target, draws: int | None, seed: Seed) -> Law:
     """Each period's distribution, under the log weights of the blocks around it."""
     if sampler.exact and (target.closed or not target.transform):
@@ -117,11 +143,27 @@ def marginals(sampler: Sampler, target: Target, draws: int | None, seed: Seed) -
         )
         return Law(lambda: [whole], paths, target.names, 0, np.inf)
 
+    if draws is None and (table := spectral(sampler, target)):
+        paths = functools.partial(_paths, sampler, target, settle_draws(sampler, target, None))
+        return Law(lambda: [table], paths, target.names, 0, np.inf)  # type: ignore[list-item]
+
+    if (
+        draws is None
+        and target.transform
+        and not sampler.exact
+        and (law := _through_table(sampler, target, seed))
+    ):
+        return law
+
     draws = settle_draws(sampler, target, draws)
     totals, first = np.zeros((sampler.blocks + 1, draws)), sampler.start(seed, draws, True)
     state, per_stretch = first, CHUNK // BLOCK
+    # Each path's mirror image need not be kept, and the rest are drawn again if they are many.
+    kept, keep = [], sampler.length * target.loading.shape[1] * draws <= _KEPT
     for i in range(sampler.stretches):
-        _, logs, state = sampler.step(i, state, seed, True)
+        read = functools.partial(_read_half, target, _rows(sampler, i)) if keep else None
+        values, logs, state = sampler.step(i, state, seed, True, read)
+        kept.append(values)
         at = i * per_stretch
         totals[at + 1 : at + 1 + len(logs)] = totals[at] + logs.cumsum(0)
     windows = choose_windows(totals, sampler.seen, sampler.windows[0], sampler.windows[target.slow])
@@ -131,8 +173,11 @@ def marginals(sampler: Sampler, target: Target, draws: int | None, seed: Seed) -
         state = first
         for i in range(sampler.stretches):
             rows = _rows(sampler, i)
-            read = functools.partial(_read, target, rows)
-            values, _, state = sampler.step(i, state, seed, True, read)
+            values = kept[i]
+            if not keep:
+                read = functools.partial(_read_half, target, rows)
+                values, _, state = sampler.step(i, state, seed, True, read)
+            values = np.stack([values, -values], -1).reshape(*values.shape[:2], draws)
             (mean, variance), given = target.gaussian(sampler, rows), None
             if target.transform:
                 values, given = target.transform(mean[..., None] + values, rows, (*seed, i, 1))

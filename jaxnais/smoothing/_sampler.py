@@ -127,6 +127,11 @@ class Sampler:
         self.stretches, self.blocks = -(-self.length // CHUNK), -(-self.length // BLOCK)
 
     @property
+    def factors(self) -> tuple[list, list]:
+        """The densities that are not Gaussian, and each one's term, sites and mean signal."""
+        return self._densities, self._timed
+
+    @property
     def seen(self) -> np.ndarray:
         """Whether each block holds an observation."""
         observed = np.asarray(self.data.observed)[: self.blocks * BLOCK]

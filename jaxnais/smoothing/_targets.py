@@ -55,6 +55,10 @@ class Target(NamedTuple):
     transform: Callable[[Draws, slice, Seed], tuple[Draws, Given]] | None = None
     closed: Callable[[Table, Table], tuple[Table, Table]] | None = None
     discrete: Discrete = False
+    # True if the transform draws random numbers of its own.
+    random: bool = False
+    # The columns that the transform depends on, if not all.
+    reads: tuple[int, ...] = ()
 
     def gaussian(self, sampler: Sampler, rows: slice) -> tuple[Table, Table]:
         """The linear part's mean and variance under the importance density."""
@@ -158,9 +162,8 @@ def _moment(sampler: Sampler, name: str) -> Target:
 
     names = column_names(model, sampler.observations)
     names = names if len(names) > 1 else (name,)
-    return Target(
-        names, sampler.layout.offset, sampler.layout.loading, transform=transform, closed=closed
-    )
+    offset, loading, reads = *sampler.layout[1:3], tuple(state_signals(model).tolist())
+    return Target(names, offset, loading, transform=transform, closed=closed, reads=reads)
 
 
 def noise_variances(model: Model) -> Float[np.ndarray, " series"]:
@@ -232,5 +235,12 @@ def _observations(sampler: Sampler) -> Target:
         discrete_columns(model),
     )
     return Target(
-        names, sampler.layout.offset, sampler.layout.loading, False, transform, closed, discrete
+        names,
+        sampler.layout.offset,
+        sampler.layout.loading,
+        False,
+        transform,
+        closed,
+        discrete,
+        True,
     )

@@ -97,6 +97,40 @@ def test_a_long_series_matches_the_grid_with_honest_errors():
     assert_near(average, mean.mean())
 
 
+def test_one_state_of_a_long_series_needs_no_simulation():
+    y = jn.datasets.sp500().to_numpy()[2000:2700].copy()
+    y[300:330] = np.nan
+    grid = ar1_grid_filter(volatility_density, y, 0.0, 0.98, 0.2, keep=True, resolution=12)
+    fit, (mean, sd) = known(designs.volatility(0.0, 0.98, 0.2), y), grid.moments("smoothed")
+    signal, volatility = fit.smooth(), fit.smooth("volatility")
+    assert signal.draws == volatility.draws == 0 and signal.paths(3).shape == (3, 700)
+    np.testing.assert_allclose([signal.mean, signal.sd], [mean, sd], rtol=0, atol=1e-4)
+    np.testing.assert_allclose(volatility.mean, grid.smoothed @ np.exp(grid.grid / 2), rtol=1e-4)
+    totals = grid.smoothed.cumsum(1) - grid.smoothed / 2
+    for p in (0.01, 0.975):
+        exact = pd.Series([np.interp(p, row, grid.grid) for row in totals])
+        np.testing.assert_allclose(signal.quantile(p), exact, rtol=0, atol=1e-3)
+        np.testing.assert_allclose(volatility.cdf(np.exp(exact / 2)), p, rtol=0, atol=3e-4)
+        falling = fit.smooth(function=jnp.negative, pointwise=True)
+        np.testing.assert_allclose(falling.quantile(1 - p), -exact, rtol=0, atol=1e-3)
+    heights = grid.smoothed / np.diff(grid.grid)[0]
+    exact = [np.interp(x, grid.grid, row) for x, row in zip(mean, heights, strict=True)]
+    np.testing.assert_allclose(signal.pdf(pd.Series(mean)), exact, rtol=2e-3)
+    assert fit.smooth(function=jnp.cos, pointwise=True).draws > 0
+
+
+def test_a_function_of_several_states_goes_through_a_table():
+    """Two AR(1)s with one root are one AR(1), which the grid can smooth."""
+    y = jn.datasets.sp500().to_numpy()[2000:2700]
+    grid = ar1_grid_filter(volatility_density, y, 0.0, 0.98, 0.2, keep=True)
+    state = jn.Constant(0.0) + jn.AR1(0.98, 0.12) + jn.AR1(0.98, 0.16)
+    result = known(jn.Model(jn.GaussianVolatility(0.0), state), y).smooth("volatility")
+    mean = grid.smoothed @ np.exp(grid.grid / 2)
+    sd = np.sqrt(grid.smoothed @ np.exp(grid.grid) - mean**2)
+    assert_near(result, mean)
+    assert abs((result.sd / sd).mean() - 1) < 0.005
+
+
 def test_the_distribution_matches_the_grid():
     fit, grid, _ = counts()
     result, mass, step = fit.smooth(draws=8192), grid.smoothed, grid.grid[1] - grid.grid[0]
