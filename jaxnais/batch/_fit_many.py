@@ -70,6 +70,9 @@ def fit_many(
         exposure: Values for all series, or a table or a mapping with those of each.
         trials: Likewise.
         **options: The other options of `fit`. Every series uses the same `key`.
+
+    Returns:
+        A mapping from names to fits, with tables of them all and the reasons for any `failures`.
     """
     require_x64()
     if not isinstance(model, Model):

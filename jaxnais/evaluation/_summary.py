@@ -8,7 +8,7 @@ from ..estimation import Summary, describe
 from ..inputs import shown
 from ..labels import format_number
 from ..models import Model, families_of
-from ..smoothing import for_columns
+from ..smoothing import discrete_columns, for_columns
 from ._coverage import FEWEST, LAGS, TESTS, shortfall_test
 
 if TYPE_CHECKING:
@@ -92,6 +92,8 @@ def summarise(test: "Backtest") -> Report:
         *[("ES 97.5% test", "; ".join(shortfalls))] * bool(shortfalls),
     ]
     notes = ["The last three columns are p-values. A small one rejects the forecasts."]
+    if discrete_columns(record.model).any():
+        notes.append("A count on its bound breaches it at random, so that the level is exact.")
     if record.horizon > 1:
         notes.append(f"The tests take one forecast in {record.horizon}, so that none overlap.")
     notes += [f"Warning: {flag.message}" for flag in test.flags]
