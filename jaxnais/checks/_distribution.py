@@ -1,6 +1,7 @@
 """Checks that the density is one, and that `sample`, `moments` and `cdf` describe the same.
 
-Each tolerance is a floor, plus a multiple of what a coarser table changes.
+Each tolerance is a floor, plus a multiple of what a coarser table changes and of the fine
+one's doubt.
 """
 
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jaxtyping import Array
 
 from ..models import SUPPORTS, Family, defines, extra, random_key
 from ._subject import Failed, Skipped, Subject, text, where
+from ._table import Table
 
 _DRAWS = 32768
 _FLOOR, _MARGIN, _CEILING = 1e-6, 3.0, 0.02
@@ -21,12 +23,17 @@ def _require(family: Family, method: str, purpose: str) -> None:
         raise Skipped(f"not defined; {purpose} need it")
 
 
+def _slack(fine: Table, change: np.ndarray) -> float:
+    """The tolerance of a probability that changes this much on the coarser table."""
+    return _FLOOR + _MARGIN * (np.abs(change).max() + fine.doubt)
+
+
 def density(subject: Subject) -> str:
     family, worst = subject.family, 0.0
     verb = "sums" if SUPPORTS[family.support].discrete else "integrates"
     for theta, fine, coarse, _ in subject.cases:
         total = fine.mass.sum()
-        if not abs(total - 1) <= min(_FLOOR + _MARGIN * abs(total - coarse.mass.sum()), _CEILING):
+        if not abs(total - 1) <= min(_slack(fine, total - coarse.mass.sum()), _CEILING):
             cause = f"Keep every constant in log_prob, and check support = {family.support!r}."
             if fine.broken is not None:
                 cause += f" It is NaN or +inf at y = {text(fine.broken)}."
@@ -54,9 +61,7 @@ def sample(subject: Subject) -> str:
         share = np.array([(drawn <= point).all(1).mean() for point in y])
         wanted = fine.joint_cdf(y)
         noise = _CHANCE * np.sqrt(np.abs(wanted * (1 - wanted)) / _DRAWS) + 12 / _DRAWS
-        excess = np.abs(share - wanted) / (
-            noise + _MARGIN * np.ptp([wanted, coarse.joint_cdf(y)], 0).max()
-        )
+        excess = np.abs(share - wanted) / (noise + _slack(fine, wanted - coarse.joint_cdf(y)))
         if excess.max() > 1:
             k = excess.argmax()
             raise Failed(
@@ -79,7 +84,8 @@ def moments(subject: Subject) -> str:
         # Where the tails still add to the variance, no finite grid says how much more there is.
         endless = np.abs(wanted[1] - rough[1]) > _CEILING * wanted[1]
         spread = np.where(endless, np.ptp(fine.probes(4), axis=0), np.sqrt(wanted[1]))
-        slack = _FLOOR * np.stack([spread, spread**2]) + _MARGIN * np.abs(wanted - rough)
+        share = _FLOOR + 4 * _MARGIN * fine.doubt
+        slack = share * np.stack([spread, spread**2]) + _MARGIN * np.abs(wanted - rough)
         slack[0] += 1e-12 * np.abs(wanted[0])
         good = np.abs(claimed - wanted) <= slack
         good[0] |= endless & ~np.isfinite(claimed[0])
@@ -104,7 +110,7 @@ def cdf(subject: Subject) -> str:
         claimed, wanted = subject.run(_cdf, subject.own(y), theta), fine.conditional_cdf(y)
         if claimed.size != wanted.size:
             raise Failed(f"it has shape {claimed.shape[1:]}, but columns is {family.columns}.")
-        slack = _FLOOR + _MARGIN * np.abs(wanted - coarse.conditional_cdf(y)).max()
+        slack = _slack(fine, wanted - coarse.conditional_cdf(y))
         errors = np.nan_to_num(np.abs(claimed.reshape(y.shape) - wanted), nan=np.inf).max(1)
         if errors.max() > slack:
             k = errors.argmax()

@@ -36,6 +36,8 @@ class Table(NamedTuple):
     mass: Float[np.ndarray, "*node"]
     # The first point at which the density is NaN or +inf, which counts as 0.
     broken: Float[np.ndarray, " column"] | None
+    # The mass that jumps in the density, or the ends of floating point, may have misplaced.
+    doubt: float = 0.0
 
     def marginal(self, column: int) -> Line:
         return self.mass.sum(tuple(i for i in range(self.mass.ndim) if i != column))
@@ -132,6 +134,20 @@ def _locate(table: Table, column: int, discrete: bool) -> tuple[float, float]:
     return x[middle], max(spread / 1.5, 1.0 if discrete else 1e-12 * abs(x[middle]), 1e-100)
 
 
+def _doubt(table: Table, support: str) -> float:
+    if SUPPORTS[support].discrete:
+        return 0.0
+    total = 0.0
+    for column, axis in enumerate(table.axes):
+        # Sixth differences are negligible where the density is smooth, and sum to 32 jumps.
+        total += np.abs(np.diff(table.mass, 6, column)).sum() / 32
+        if support != "real":
+            far = _FURTHEST - 40
+            last = (axis.x < -far) | (axis.x > (30 if support == "unit" else far))
+            total += table.marginal(column)[last].sum()
+    return float(total)
+
+
 def tabulate(
     density: LogDensity, support: str, columns: int, covariate: float
 ) -> tuple[Table, Table]:
@@ -149,4 +165,6 @@ def tabulate(
     t = t[::2][np.abs(t[::2]) < 0.95]
     coarse, other = _evaluate(density, [_axis(support, covariate, c, s, t) for c, s in used])
     fine = fine._replace(mass=fine.mass * np.exp(peak))
-    return fine, coarse._replace(mass=coarse.mass * np.exp(other))
+    return fine._replace(doubt=_doubt(fine, support)), coarse._replace(
+        mass=coarse.mass * np.exp(other)
+    )

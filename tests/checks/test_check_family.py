@@ -7,6 +7,7 @@ import pytest
 from jax.scipy import stats
 
 import jaxnais as jn
+from jaxnais.checks import _check_family
 
 BUILT_IN = [
     jn.GaussianVolatility(0.25),
@@ -114,6 +115,27 @@ def test_a_density_without_moments_may_say_so():
     assert "moments" in jn.check_family(Cauchy()).passed
 
 
+def test_a_density_may_jump_or_crowd_against_its_limit():
+    class Uniform(Bare):
+        def log_prob(self, y, theta):
+            return stats.uniform.logpdf(y, theta - 1, 2)
+
+        def moments(self, theta):
+            return theta, 1 / 3
+
+        def cdf(self, y, theta):
+            return (y - theta + 1) / 2
+
+    class Power(Bare):
+        support = "unit"
+
+        def log_prob(self, y, theta):
+            return theta + jnp.expm1(theta) * jnp.log1p(-y)
+
+    assert "cdf" in jn.check_family(Uniform()).passed
+    assert "density" in jn.check_family(Power(), theta=[-2.0, -1.0]).passed
+
+
 def normal(self, y, theta):
     return stats.norm.logpdf(y, theta)
 
@@ -161,7 +183,10 @@ MISTAKES = {
 
 
 @pytest.mark.parametrize("message", MISTAKES)
-def test_a_mistake_fails_its_own_check_only(message):
+def test_a_mistake_fails_its_check(message, monkeypatch):
+    # Each of the other checks would compile a program of its own.
+    name = message.partition(":")[0]
+    monkeypatch.setattr(_check_family, "_CHECKS", {name: _check_family._CHECKS[name]})
     base, members = MISTAKES[message]
     with pytest.raises(ValueError, match=f"fails 1 check:\n  {message}"):
         jn.check_family(type("Mistaken", (base,), members)())
