@@ -11,13 +11,15 @@ from ..nodes import require_grid
 from ._climb import Climb, Settings, Summit
 from ._coordinates import Coordinates, Vector, fill, flatten
 from ._grid import climb_grid, error_of, needs_grid
-from ._objective import Objective, Point, Window
+from ._objective import Objective, Point, Window, prepare_fixtures
 from ._runaway import Watch
 from ._sandwich import score_variance
 from ._scouting import STEPS, scout
 from ._start import starting_values
 from ._verdict import LIKELIHOOD, Optimum
 
+# About what the grid may be off by when its two runs agree.
+_UNSEEN = 1e-6
 _NO_START = f"The likelihood cannot be evaluated at the start. {NO_APPROXIMATION}"
 _NO_DRAWS = "The simulated likelihood is not finite at these estimates, which come from draws=0."
 
@@ -33,6 +35,7 @@ def maximise(
 ) -> Optimum:
     """Estimate the model's unset parameters, with the random numbers that `words` give."""
     data = pad(model, observations)
+    prepare_fixtures(model, data, words, options)
     start = starting_values(model, data, observations)
     coordinates = Coordinates(model, start.values, start.basis)
     origin = wanted = coordinates.unconstrain(start.values)
@@ -75,7 +78,8 @@ def maximise(
     exact, left = climb_grid(model, data, coordinates, summit.point.u, 0, on_grid)
     if exact is None or left > error:
         return simulated
-    return exact._replace(steps=simulated.steps + exact.steps, window=simulated.window)
+    steps, left = simulated.steps + exact.steps, left + _UNSEEN
+    return exact._replace(steps=steps, window=simulated.window, loglik_mc_err=left)
 
 
 def _conclude(model: Model, objective: Objective, summit: Summit, robust: bool) -> Optimum:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..importance import Estimate, Normals, Options, Tuning, estimate, normals_for, problem_for
-from ..models import Data, Model
+from ..models import Data, Model, is_exact
 from ..runtime import compiled
 from ..sites import TOLERANCE, first_sites
 from ._coordinates import Coordinates, Matrix, Vector, fill
@@ -79,6 +79,12 @@ def _fixtures(
     )
 
 
+def prepare_fixtures(model: Model, data: Data, words: Array, options: Options) -> None:
+    """Start compiling what an objective needs first, beside the work on starting values."""
+    if options.method != "grid":
+        _fixtures.prepare(np.zeros(len(model.params)), model.unset(), data, words, options)
+
+
 class Objective:
     """Evaluates points under common random numbers, each from the sites of a nearby point."""
 
@@ -94,7 +100,12 @@ class Objective:
         self.template, self.coordinates, self.options = model.unset(), coordinates, options
         self.data = jax.device_put(data)
         values = np.nan_to_num(coordinates.held)
-        self.normals, self._no_sites = _fixtures(values, self.template, self.data, words, options)
+        self.normals: Normals | None = None
+        self._no_sites: tuple = ()
+        if options.method != "grid" or is_exact(model):
+            self.normals, self._no_sites = _fixtures(
+                values, self.template, self.data, words, options
+            )
         self.window = np.asarray(np.nan if window is None else window, float)
         self.simulate = False
         self.evaluations = 0
@@ -124,6 +135,9 @@ class Objective:
         # A trial may fail in a sound fit, so only a failure at the start is one to debug.
         with contextlib.nullcontext() if near is None else jax.debug_nans(False):
             slope, found = self.evaluate(self.coordinates.values(u), inputs)
+        # One trip to the device fetches all but the sites, which stay there.
+        slope, fetched = jax.device_get((slope, found._replace(sites=())))
+        found = fetched._replace(sites=found.sites)
         value, slope = float(found.value), np.asarray(slope)[self.coordinates.free]
         # Optimisers take -inf for progress, so every failure is +inf.
         if not (np.isfinite(value) and np.isfinite(slope).all()):

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.core import ShapedArray as Shape
 from jaxtyping import Array, Float
 
 from ._linalg import eliminate, identity_like, matvec, sandwich
 from ._loops import loop_primitive, propagate, scan
 from ._matmul import matmul, transpose
+from ._prefix import prefixes
 from ._system import Information, System
 
 
@@ -86,7 +86,8 @@ def _parallel(c: Array, T: Array, R: Array, linear: Array, curvature: Array) -> 
     """The same in logarithmic depth."""
     c, T, Q = (_every_period(x, len(linear)) for x in (c, T, matmul(R, transpose(R))))
     elements = (c, T, Q, Information(linear, curvature))
-    *_, known = lax.associative_scan(jax.vmap(_join), elements, reverse=True)
+    *_, known = prefixes(_join, jax.tree.map(lambda x: x[::-1], elements))
+    known = jax.tree.map(lambda x: x[::-1], known)
     return [*(x[0] for x in known), *(jnp.concatenate([x[1:], 0 * x[:1]]) for x in known)]
 
 

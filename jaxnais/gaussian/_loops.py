@@ -16,6 +16,7 @@ from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float, PyTree
 
 from ._matmul import FUSING, SMALL, batch_all, matmul, transpose
+from ._prefix import prefixes
 
 
 def scan(
@@ -130,7 +131,7 @@ def _propagate(
         jnp.concatenate([jnp.zeros_like(transition[:1]), transition[order]]),
         jnp.concatenate([first[None], inputs[order]]),
     )
-    _, path = lax.associative_scan(jax.vmap(combine), elements)
+    _, path = prefixes(combine, elements)
     return [path[:-1][order], path[-1]]
 
 

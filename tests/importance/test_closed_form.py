@@ -41,4 +41,4 @@ def test_coefficients_equal_numerical_integrals(family, density):
 
 def test_other_families_keep_to_quadrature():
     assert term_of(jn.Poisson()).density.has_exponential_form
-    assert not has_closed_form(term_of(jn.NegativeBinomial(2.0)))
+    assert not term_of(jn.NegativeBinomial(2.0)).density.has_exponential_form
