@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # What a user may pass as `ax` and `columns`, and what a plot returns.
-Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray | None"
+Panels: TypeAlias = "Axes | np.ndarray | None"
 Columns: TypeAlias = str | Sequence[str] | None
 Drawn: TypeAlias = "Axes | np.ndarray"
 
