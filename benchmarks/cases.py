@@ -3,27 +3,23 @@
 Each case has a process of its own, so that its peak memory and compile time are its own too.
 """
 
+import resource
+import statistics
+import sys
 import time
+from collections import Counter
 
-BEGAN = time.perf_counter()
+import jax
+import numpy as np
 
-import resource  # noqa: E402
-import statistics  # noqa: E402
-import sys  # noqa: E402
-from collections import Counter  # noqa: E402
+import jaxnais as jn
 
-import jax  # noqa: E402
-import numpy as np  # noqa: E402
-
-import jaxnais as jn  # noqa: E402
-
-SPENT, COUNTS = Counter(), Counter()
+COUNTS = Counter()
 RNG = np.random.default_rng(0)
 
 
 def _record(event, duration, **details):
     name = event.rsplit("/", 1)[-1]
-    SPENT[name] += duration
     COUNTS[name, details.get("fun_name")] += 1
 
 
@@ -61,6 +57,8 @@ def likelihood():
     both = jax.jit(jax.value_and_grad(lambda model, y: jn.loglik(model, y, draws=0)))
     timed("gradient", lambda: both(model, y))
     timed("value", lambda: jn.loglik(model, y, key=int(RNG.integers(1000))))
+    jitted = jax.jit(jn.loglik)
+    timed("jitted", lambda: jitted(model, y))
     timed("nais_cc", lambda: jn.loglik(model, y, method="nais_cc"))
     counts = poisson_series()
     timed("poisson", lambda: jn.loglik(*counts))
@@ -71,18 +69,6 @@ def likelihood():
     timed("three_components", lambda: jn.loglik(three, y))
 
 
-def cold():
-    jn.fit(jn.stochastic_volatility(), jn.datasets.sp500()).summary()
-    report("total", time.perf_counter() - BEGAN)
-    report("imports", IMPORTED - BEGAN)
-    report("xla", SPENT["backend_compile_duration"])
-
-
-def cached():
-    jn.enable_cache(sys.argv[2])
-    cold()
-
-
 def fit():
     y = jn.datasets.sp500()
     timed("fit", lambda: jn.fit(jn.stochastic_volatility(), y), 7)
@@ -90,10 +76,37 @@ def fit():
     jn.fit(jn.stochastic_volatility(), y[::-1].to_numpy(), key=1)
     report("recompiled", sum(n for (event, _), n in COUNTS.items() if "compile" in event))
     peak("fit_peak_mb")
+    fitted = jn.fit(jn.stochastic_volatility(), y)
+    timed("smooth", lambda: fitted.smooth().to_frame(), 7)
+    timed("residuals", fitted.residuals, 7)
+    fetch, trips = jax.device_get, []
+    jax.device_get = lambda tree: trips.append(1) or fetch(tree)
+    jn.fit(jn.stochastic_volatility(), y)
+    jax.device_get = fetch
+    report("round_trips", len(trips))
     belts = jn.datasets.seatbelts()
     vans = jn.Model(jn.Poisson(), jn.Level() + jn.Seasonal(12, 0.0) + jn.Regression(diffuse=True))
     timed("vans", lambda: jn.fit(vans, belts["VanKilled"], X=belts[["law"]]), 7)
     timed("leverage", lambda: jn.fit(jn.stochastic_volatility(leverage=True), y), 3)
+
+
+def _first_call(engine):
+    y = jn.datasets.sp500()
+    report("first", seconds(lambda: jn.fit(jn.stochastic_volatility(), y, engine=engine)))
+
+
+def sequential():
+    _first_call("sequential")
+
+
+def parallel():
+    _first_call("parallel")
+
+
+def analysis():
+    fitted = jn.fit(jn.stochastic_volatility(), jn.datasets.sp500())
+    fitted.smooth().to_frame(), fitted.forecast(10).to_frame(), fitted.residuals()
+    report("traced", sum(n for (event, _), n in COUNTS.items() if "jaxpr_to_mlir" in event))
 
 
 def exact_hessian():
@@ -171,7 +184,6 @@ def peak(name="peak_mb"):
 
 
 if __name__ == "__main__":
-    IMPORTED = time.perf_counter()
     jax.monitoring.register_event_duration_secs_listener(_record)
     globals()[sys.argv[1]]()
     peak()

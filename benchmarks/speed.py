@@ -11,6 +11,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections import defaultdict
 from pathlib import Path
 
@@ -24,11 +25,16 @@ RATIOS = [
     ("S&P 500, draws=0, value and gradient / TMB", "likelihood.gradient", "tmb.gradient", 1 / 4),
     ("S&P 500, 200 draws, value / TMB's Laplace value", "likelihood.value", "tmb.value", 1),
     ("the same with nais_cc", "likelihood.nais_cc", "tmb.value", 1),
-    ("S&P 500, warm fit / TMB's fit and sdreport", "fit.fit", "tmb.fit", 1 / 3),
+    ("S&P 500, warm fit / TMB's fit and sdreport", "fit.fit", "tmb.fit", 1 / 8),
     ("the same with hessian='autodiff'", "exact_hessian.fit", "tmb.fit", 1),
-    ("the same in a new process", "cold.total", "tmb.fit", 8),
-    ("the same in a new process, disk cache", "cached.total", "tmb.fit", 4),
-    ("leverage, warm fit / TMB's", "fit.leverage", "tmb.leverage_fit", 1),
+    ("the first process, store off / TMB's fit", "first.total", "tmb.fit", 5),
+    ("that with twelve more lengths / without", "lengths.total", "first.total", 3),
+    ("a later process / importing JAX and pandas", "later.total", "imports.total", 1.6),
+    ("first fit, parallel engine / sequential", "parallel.first", "sequential.first", 3),
+    ("loglik under jax.jit / bare", "likelihood.jitted", "likelihood.value", 1),
+    ("smooth().to_frame() / the fit", "fit.smooth", "fit.fit", 1),
+    ("residuals() / the fit", "fit.residuals", "fit.fit", 1),
+    ("leverage, warm fit / TMB's", "fit.leverage", "tmb.leverage_fit", 1 / 3),
     ("Poisson AR(1), n = 1000 / isssm's MEIS", "likelihood.poisson", "isssm.value", 1 / 20),
     ("three AR(1) / one, n = 5000", "likelihood.three_components", "likelihood.one_component", 3),
     ("13-state vans / S&P 500, warm fits", "fit.vans", "fit.fit", 1),
@@ -47,14 +53,27 @@ RATIOS = [
     ),
 ]
 LIMITS = [
+    ("programs compiled by a later analysis", "analysis.traced", 0),
     ("programs compiled by a second fit", "fit.recompiled", 0),
     ("sets of compilations in 250 growing fits", "growing.sets", 2),
     ("peak MB, S&P 500 fit", "fit.fit_peak_mb", 1500),
     ("peak MB, S&P 500 fit and diagnose()", "diagnose.peak_mb", 1500),
     ("peak MB, fit of 1e6 points", "long_fit.peak_mb", 4000),
 ]
-REPEATED = ["tmb", "likelihood", "fit", "cold", "cached", "gaussian"]
-ONCE = ["isssm", "exact_hessian", "several", "length", "growing", "diagnose", "long_fit"]
+REPEATED = ["tmb", "likelihood", "fit", "first", "imports", "later", "gaussian"]
+ONCE = ["lengths", "analysis", "sequential", "parallel"]
+ONCE += ["isssm", "exact_hessian", "several", "length", "growing", "diagnose", "long_fit"]
+
+# Whole processes, timed from outside.
+FIT = "import jaxnais as jn; y = jn.datasets.sp500(); m = jn.stochastic_volatility(); "
+FIT += "jn.fit(m, y).summary()"
+SCRIPTS = {
+    "imports": "import jax, pandas",
+    "first": FIT,
+    "later": FIT,
+    "lengths": FIT + "; [jn.fit(m, y[:n]) for n in range(400, 4801, 400)]",
+}
+STORED = ("later", "analysis")
 
 
 def tmb_command(folder):
@@ -91,10 +110,15 @@ def run(name, device, cache):
         command = (tmb_command if name == "tmb" else isssm_command)(folder)
     else:
         folder, environment["JAX_PLATFORMS"] = HERE.parent, device
-        command = [sys.executable, "-m", "benchmarks.cases", name, cache]
+        environment["JAXNAIS_CACHE"] = cache if name in STORED else "off"
+        job = ["-c", SCRIPTS[name]] if name in SCRIPTS else ["-m", "benchmarks.cases", name]
+        command = [sys.executable, *job]
+    began = time.perf_counter()
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{name} failed:\n{done.stderr[-2000:]}")
+    if name in SCRIPTS:
+        return {f"{name}.total": time.perf_counter() - began}
     lines = [line.split() for line in done.stdout.splitlines() if line.startswith("RESULT")]
     return {f"{name}.{key}": float(value) for _, key, value in lines}
 
@@ -108,8 +132,8 @@ def main():
     parser.add_argument("--only", nargs="+", choices=REPEATED + ONCE, default=REPEATED + ONCE)
     options, found = parser.parse_args(), defaultdict(list)
     with tempfile.TemporaryDirectory() as cache:
-        if "cached" in options.only:
-            run("cached", options.device, cache)
+        if set(STORED) & set(options.only):
+            run("analysis", options.device, cache)
         # Taking turns spreads a shared machine's slow spells over both sides.
         for name in REPEATED * options.rounds + ONCE:
             if name in options.only:
