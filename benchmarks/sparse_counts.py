@@ -1,4 +1,4 @@
-"""Default fits of sparse counts against an exact filter: `python -m benchmarks.sparse_counts FILE...`.
+"""Fits of sparse counts against an exact filter: `python -m benchmarks.sparse_counts FILE...`.
 
 Each file is a CSV with a time column and then a column of counts for each series.
 """

@@ -150,7 +150,7 @@ class Estimates:
 
     @property
     def method(self) -> str:
-        """The method that gave `loglik`: "grid" where a default fit was in doubt and ended on it."""
+        """The method that gave `loglik`: "grid" if a default fit was in doubt and ended on it."""
         return "grid" if self._optimum.on_grid else self._options.method
 
     @property

@@ -31,7 +31,7 @@ class Refinement(NamedTuple):
 
 
 def _series_error(expansions: tuple[Expansion, ...], whole: Array) -> Float[Array, ""]:
-    """About what half the variance misses: it grows with the variance of each correlated stretch."""
+    """About what half the variance misses, which grows with that of each correlated stretch."""
     own = jnp.concatenate([energy(e.tensors).ravel() for e in expansions])
     trust = jnp.concatenate([e.trust.ravel() for e in expansions if e.trust is not None])
     stretch, full = whole / (own.sum() + 1e-200), own / (trust**2 + 1e-200)

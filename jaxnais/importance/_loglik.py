@@ -74,8 +74,8 @@ def loglik(
     Args:
         model: The model.
         y: The observations, with time down the rows. NaN is missing.
-        method: "auto", "laplace", "spdk", "eis", "meis", "nais", "nais_c", "nais_cc", "nais_cc_ols";
-            "grid", which is deterministic and exact, for a model with one state;
+        method: "auto", "laplace", "spdk", "eis", "meis", "nais", "nais_c", "nais_cc" or
+            "nais_cc_ols"; "grid", which is deterministic and exact, for a model with one state;
             or "particle", whose exponential is unbiased, but which has no derivative.
         draws: Paths to simulate, antithetic ones included; 0 gives a deterministic approximation.
         key: An integer or a JAX key. One key gives the same random numbers at all parameters.

@@ -1,8 +1,8 @@
-"""What the lower bound lacks, from each period's own weight and the covariances of pairs of weights.
+"""What the lower bound lacks, from each period's own weight and the covariances of pairs.
 
 At a zero count the log weight is far from small, and a series in it fails. The weight itself stays
-moderate. With w = exp(x) scaled to mean 1, log E exp(X) is about the sum of each log E exp(x) and of
-Cov(w[s], w[t]) over all pairs. That is exact for independent periods.
+moderate. With w = exp(x) scaled to mean 1, log E exp(X) is about the sum of each log E exp(x) and
+of Cov(w[s], w[t]) over all pairs. That is exact for independent periods.
 """
 
 import math

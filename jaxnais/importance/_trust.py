@@ -33,7 +33,7 @@ def weight_doubt(average: Average | None, options: Options) -> str | None:
     return (
         f"The importance weights cannot be trusted: the log-likelihood may be off by {error:.2g} "
         f"or more, and the effective sample is {share:.0%} of the draws where they are worst. Try "
-        f"{remedy}, and compare with loglik(..., method='particle'), or method='grid' for one state."
+        f"{remedy}, and compare with loglik(..., method='particle'), or 'grid' for one state."
     )
 
 

@@ -114,7 +114,7 @@ class Sampler:
         self.model, self.observations, self.exact = model, observations, is_exact(model)
         self.length, self.data = len(observations.y), pad(model, observations)
         if reads_shocks(model):
-            # The last observation speaks of the last disturbance, so its true density counts as well.
+            # The last observation speaks of the last disturbance, so its true density counts too.
             self.data = self.data._replace(length=np.asarray(self.length + 1))  # type: ignore[arg-type]
         found = _approximate(model, self.data, np.asarray(words, np.uint32), options, shocks)
         self.layout, self.posterior, converged, windows, densities, self._timed = jax.tree.map(
