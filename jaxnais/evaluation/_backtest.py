@@ -13,7 +13,7 @@ from ..filtering import Stretch, predicted_law, require_law
 from ..fitting import make_job
 from ..inputs import Input, shown
 from ..labels import Flag, announce, index_of
-from ..models import Model, padded_length, seed_of
+from ..models import Model, seed_of, size_for
 from ..runtime import whole_number
 from ..smoothing import column_names
 from ..workers import Parcel, Progress, check_jobs, shared_plan, spread
@@ -171,7 +171,7 @@ def backtest(
     model, data, index = job.model, job.observations, index_of(job.observations)
     require_law(model)
     turns = make_turns(locate_start(start, index), len(index), refit, window, horizon)
-    size = padded_length(max(turn.end - origin_of(model, turn) for turn in turns))
+    size = size_for(model, max(turn.end - origin_of(model, turn) for turn in turns))
     data = data._replace(index=None)
     study = Study(model, data, plan.options, plan.words, plan.settings, size, horizon)
     outcomes = _steps(study, turns, index[turns[0].first], n_jobs, progress)

@@ -1,7 +1,7 @@
 """Parameters, families, components and presets, and a model with its data as one integral."""
 
 from ._constraints import Constraint, Interval, Values, namespace
-from ._data import CHUNK, Data, column_slices, covariate_holds, extend, pad, padded_length
+from ._data import CHUNK, Data, column_slices, covariate_holds, extend, pad, padded_length, size_for
 from ._densities import Density, FamilyDensity, ShockLaw
 from ._dynamics import at, draw_observations, draw_shocks, run_forward
 from ._groups import family_groups, group_data, guess_signals, pick
@@ -208,6 +208,7 @@ __all__ = [
     "seed_of",
     "signal_slices",
     "signals_of",
+    "size_for",
     "slots_of",
     "stack",
     "state_signals",
