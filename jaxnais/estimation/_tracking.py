@@ -22,7 +22,8 @@ from ._search import Descent
 from ._start import starting_values
 
 # The squared distance from the optimum, in standard errors, at which one Newton step is enough.
-_NEAR = 5e-3
+# It grows, up to tenfold, with the observations past this many: the likelihood is more quadratic.
+_NEAR, _SHORT = 5e-3, 400
 # The steps after which the Hessian is measured again, and the most that may then follow.
 _FEW_STEPS, _MORE_STEPS = 6, 25
 # Sites this close to their fixed point give a gradient that is good enough for that.
@@ -85,16 +86,16 @@ class Tracker:
         self._u, self._count = self.origin, 1
 
     def _measured(self, point: Point) -> Curvature:
-        """A Hessian that only guides steps needs no draws, but its differences need exact sites."""
+        """The Hessian, whose differences need exact sites."""
         objective, units = self.objective, np.eye(len(point.u))
-        simulate, objective.rough = objective.simulate, False
-        objective.simulate &= objective.options.regresses_on_draws
         steps = units / 10 if self._curvature is None else self._curvature.whitener(1.0)
+        objective.rough = False
         curvature = sketch(objective, objective(point.u, point), steps, units)
-        objective.simulate, objective.rough = simulate, True
+        objective.rough = True
         return curvature
 
     def _descend(self, point: Point, count: int, most: int) -> tuple[Point, Curvature] | None:
+        near = _NEAR * np.clip(count / _SHORT, 1, 10)
         for steps in (_FEW_STEPS, _MORE_STEPS):
             if self._curvature is None or steps > _FEW_STEPS:
                 self._curvature, self._count = self._measured(point), count
@@ -102,9 +103,9 @@ class Tracker:
                 hessian=self._curvature.hessian * count / self._count
             )
             descent, first = Descent(self.objective, curvature.whitener(), self.watch), point
-            point, taken = descent.run(point, _NEAR, min(steps, most))
+            point, taken = descent.run(point, near, min(steps, most))
             self._curvature, self._count = _learned(curvature, first, point), count
-            if taken < steps and self._curvature.decrement(point.gradient) < 5 * _NEAR:
+            if taken < steps and self._curvature.decrement(point.gradient) < 2 * near:
                 return point, self._curvature
         return None
 
