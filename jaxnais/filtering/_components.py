@@ -63,7 +63,11 @@ def aim_at(setting: Setting, observations: Observations, component: str | None) 
         raise ValueError(message.replace(" Pass a function as function=.", "")) from None
     watch, transform = Watch(target.offset, target.loading), target.transform
     if general == "disturbance" and not reads_shocks(model):
-        return Aim(target, Watch(layout.offset[:, :1], layout.loading[:, :1]), "unseen")
+        return Aim(
+            target,
+            Watch(np.asarray(layout.offset)[:, :1], np.asarray(layout.loading)[:, :1]),
+            "unseen",
+        )
     if transform is None or is_exact(model):
         return Aim(target, watch, "watched")
     if general == "y":
@@ -140,13 +144,13 @@ def law_of(
         mean, variance = target.closed(marginals.mean, marginals.variance)
         # An observed value is known even where its signal is flat.
         marginals = Marginals(mean, np.nan_to_num(variance) + 0 * mean, 0 * mean)
-    pieces = functools.partial(_parts, marginals)
+    pieces: Callable = functools.partial(_parts, marginals)
     if aim.kind == "unseen":
-        pieces = functools.partial(_unseen, setting, target, seed)  # type: ignore[assignment]
+        pieces = functools.partial(_unseen, setting, target, seed)
     elif aim.kind == "y":
-        pieces = functools.partial(_filled, setting, observations, aim, found, seed)  # type: ignore[assignment]
-    draws = found.count * (found.method == "particle") or DRAWS * bool(aim.watch.drawn)
+        pieces = functools.partial(_filled, setting, observations, aim, found, seed)
+    draws = found.size * (found.method == "particle") or DRAWS * bool(aim.watch.drawn)
     effective = float(draws or np.inf)
     if found.diversity is not None:
         effective = float(np.fmin.reduce(found.diversity))
-    return Law(cast(Callable, pieces), _no_paths, target.names, draws, effective)
+    return Law(pieces, _no_paths, target.names, draws, effective)

@@ -64,8 +64,8 @@ class Filtered(Distribution):
         law, found, flags, plain = outcome
         super().__init__(title, law, index, flags, None if plain else recipe)
         self.method, self._scores = found.method, found.scores
-        self.nodes = found.count * (found.method == "grid")
-        self.particles = found.count * (found.method == "particle")
+        self.nodes = found.size * (found.method == "grid")
+        self.particles = found.size * (found.method == "particle")
 
     @property
     def log_scores(self) -> "pd.Series":
@@ -108,7 +108,8 @@ def run(
     elif particles is None:
         found = by_nodes(setting, aim.watch, words, residuals)
     found = found or by_particles(setting, aim.watch, words, options_of(fit), count, residuals)
-    found, flags = blanked(setting, aim.watch, found), ()
+    found = blanked(setting, aim.watch, found)
+    flags: tuple[Flag, ...] = ()
     if found.diversity is not None:
         flags = degeneracy(found.diversity, index_of(observations).__getitem__, count)
     if np.isnan(found.marginals.mean[-1]).all():

@@ -1,12 +1,14 @@
 """The exact filter of a linear Gaussian model."""
 
+from typing import NamedTuple, cast
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ..gaussian import Measurements, Moments, forward_filter
-from ..models import Data, Model, family_groups, integral, lay_out
+from ..gaussian import Measurements, forward_filter
+from ..models import Data, Model, Noise, Values, family_groups, integral, lay_out
 from ..runtime import compiled
 from ._marginals import Filtering, Marginals, Watch
 from ._prediction import Ahead, States
@@ -15,11 +17,18 @@ from ._setting import Setting, periods
 _POINTS = np.linspace(-6, 6, 17)
 
 
+class _Moments(NamedTuple):
+    mean: Float[np.ndarray, "time column"]
+    variance: Float[np.ndarray, "time column"]
+
+
 @compiled
 def _forward(model: Model, data: Data, pins: Array, stages: Array, watched: Array) -> tuple:
     """What is `watched` joins the series, and is never observed."""
     layout, more = lay_out(model, data.X, len(data.y)), ((0, 0), (0, watched.shape[1]))
-    sigmas = jnp.concatenate([term.density.sd for term in integral(model, data, layout).terms])
+    sigmas = jnp.concatenate(
+        [cast(Noise, term.density).sd for term in integral(model, data, layout).terms]
+    )
     noise = sigmas[np.argsort(np.concatenate(family_groups(model)))][None] ** 2
     length = max(len(watched), len(layout.loading))
     rows = [jnp.broadcast_to(x, (length, *x.shape[1:])) for x in (layout.loading, watched)]
@@ -34,15 +43,17 @@ def _forward(model: Model, data: Data, pins: Array, stages: Array, watched: Arra
 
 
 def kalman(
-    setting: Setting, watched: Float[np.ndarray, "#time column state"]
-) -> tuple[Moments, Moments, Float[np.ndarray, " time"], Float[np.ndarray, " series"]]:
+    setting: Setting, watched: Values
+) -> tuple[_Moments, _Moments, Float[np.ndarray, " time"], Float[np.ndarray, " series"]]:
     """The predicted and filtered moments of `watched` alpha, the scores and the noise variances."""
     model, data, _, reach = setting
     stages = np.pad(reach.stages, (0, len(data.y) - setting.length), "edge")
     # A stage for each direction, whether or not it is reached, keeps the compiled shape.
     pins = np.pad(reach.pins, ((0, reach.pins.shape[1] + 1 - len(reach.pins)), (0, 0), (0, 0)))
     *both, scores, noise = jax.tree.map(np.asarray, _forward(model, data, pins, stages, watched))
-    predicted, filtered = jax.tree.map(lambda x: x[: setting.length, len(noise) :], both)
+    predicted, filtered = (
+        _Moments(*(x[: setting.length, len(noise) :] for x in pair)) for pair in both
+    )
     return predicted, filtered, scores[: setting.length], noise
 
 
@@ -67,7 +78,7 @@ def _joint(
     i, j = np.triu_indices(count)
     watched = np.zeros((len(setting.data.y), len(i), loading.shape[2]))
     watched[at] = (loading[:, i] + loading[:, j]) / 2
-    mean, variance = (x[at] for x in kalman(setting, watched)[which])  # type: ignore[union-attr]
+    mean, variance = (x[at] for x in kalman(setting, watched)[:2][which])
     own, cov = variance[:, i == j], np.zeros((len(at), count, count))
     cov[:, i, j] = cov[:, j, i] = 2 * variance - (own[:, i] + own[:, j]) / 2
     return mean[:, i == j], cov

@@ -77,10 +77,10 @@ class Marginals(NamedTuple):
 
 
 class Filtering(NamedTuple):
-    """One filter's results. `count` is that of its nodes or particles."""
+    """One filter's results. `size` is that of its nodes or particles."""
 
     method: str
-    count: int
+    size: int
     marginals: Marginals
     scores: Float[np.ndarray, " time"]
     residuals: Float[np.ndarray, "time column"] | None

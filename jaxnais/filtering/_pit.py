@@ -54,9 +54,9 @@ def _plain_tails(
     family: Family, y: Array, theta: Array, covariate: Array, u: Float[Array, " 1"]
 ) -> Float[Array, "2 1"]:
     """The mass below and above a single value."""
-    arguments = y, theta if len(theta) > 1 else theta[0], *extra(family, covariate)
-    mass = jnp.exp(family.log_prob(*arguments)) if SUPPORTS[family.support].discrete else 0.0
-    below = family.cdf(*arguments)
+    own, given = theta if len(theta) > 1 else theta[0], extra(family, covariate)
+    mass = jnp.exp(family.log_prob(y, own, *given)) if SUPPORTS[family.support].discrete else 0.0
+    below = family.cdf(y, own, *given)
     return jnp.stack([below - (1 - u[0]) * mass, 1 - below + (1 - u[0]) * mass])[:, None]
 
 

@@ -44,12 +44,13 @@ class Ahead(NamedTuple):
 def merged(old: Ahead, new: Ahead, rows: np.ndarray, laws: np.ndarray, scores: np.ndarray) -> Ahead:
     """`old`, with the marked laws and scores of `new`, which is for some of its rows."""
 
-    def choose(a: np.ndarray, b: np.ndarray, axis: int, mode: str) -> np.ndarray:
-        more = np.outer(np.arange(a.ndim) == axis, [0, 1])
+    def choose(a: np.ndarray, b: np.ndarray, axis: int, repeat: bool) -> np.ndarray:
+        count = max(a.shape[axis], b.shape[axis])
         a, b = (
-            np.pad(x, more * (max(a.shape[axis], b.shape[axis]) - x.shape[axis]), mode)
+            x.take(np.arange(count), axis, mode="clip")
+            * (repeat or np.arange(count) < x.shape[axis])
             for x in (a, b)
-        )  # type: ignore[call-overload]
+        )
         a[rows[laws]] = b[laws]
         return a
 
@@ -59,7 +60,7 @@ def merged(old: Ahead, new: Ahead, rows: np.ndarray, laws: np.ndarray, scores: n
     if not laws.any():
         return old
     if states is not None and new.states is not None:
-        states = States(*map(choose, states, new.states, (1, 1, 1), ("constant", "edge", "edge")))
-    signals = choose(old.signals, new.signals, 2, "edge")
-    weights = choose(old.weights, new.weights, 1, "constant")
+        states = States(*map(choose, states, new.states, (1, 1, 1), (False, True, True)))
+    signals = choose(old.signals, new.signals, 2, True)
+    weights = choose(old.weights, new.weights, 1, False)
     return old._replace(signals=signals, weights=weights, states=states)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
-from ..models import Data, Layout, Model, Observations, families_of, lay_out, pad, supplied
+from ..models import Data, Layout, Model, Observations, Values, families_of, lay_out, pad, supplied
 from ..runtime import compiled
 from ..smoothing import for_columns, ordered
 from ._diffuse import Reach, follow_diffuse
@@ -22,9 +22,9 @@ def layout_of(model: Model, data: Data, shocks: bool = False) -> Layout:
     return jax.tree.map(np.asarray, _layout(model, data, shocks))
 
 
-def periods(array: np.ndarray, rows: Int[np.ndarray, " time"]) -> np.ndarray:
+def periods(array: Values, rows: Int[np.ndarray, " time"]) -> np.ndarray:
     """Some periods of an array whose time axis may have length 1."""
-    return array[rows if len(array) > 1 else 0 * rows]
+    return np.asarray(array)[rows if len(array) > 1 else 0 * rows]
 
 
 def for_signals(model: Model, marks: Bool[np.ndarray, "time series"]) -> np.ndarray:
@@ -93,7 +93,7 @@ def blanked(setting: Setting, watch: Watch, found: Filtering) -> Filtering:
         flat = (
             for_columns(model, by_series(model, reach.after))
             if watch.of_y
-            else flat.any(1)[:, None]
+            else flat.any(1, keepdims=True)
         )
     mean, variance, error = (np.where(flat, np.nan, x) for x in found.marginals.moments())
     unpredictable, residuals = setting.unpredictable, found.residuals

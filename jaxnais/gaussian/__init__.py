@@ -1,7 +1,7 @@
 """The linear Gaussian engine: system matrices and sites in, moments and draws out."""
 
 from ._backward import condition
-from ._forward import Measurements, Moments, forward_filter
+from ._forward import Measurements, forward_filter
 from ._linalg import NEGLIGIBLE, cholesky, eliminate, matvec, sandwich, semidefinite_root, stored
 from ._loops import propagate, scan
 from ._matmul import matmul, transpose
@@ -12,7 +12,6 @@ from ._system import Information, Sites, System, information, with_shocks
 __all__ = [
     "Information",
     "Measurements",
-    "Moments",
     "NEGLIGIBLE",
     "Posterior",
     "Rows",

@@ -75,6 +75,13 @@ class Chain(eqx.Module):
         ours = type(family).__module__.startswith("jaxnais.")
         return ours and self.law is None and [len(rows) for rows in self.rows] == [1]
 
+    @property
+    def outliers(self) -> bool:
+        """Whether some density has heavy tails in its signal."""
+        return any(
+            isinstance(x, FamilyDensity) and x.family.allows_outliers for x in self.densities
+        )
+
     def log_density(self, period: Period, u: Array, shock: Array | None = None) -> Array:
         """That of the period's observations, at arrays that broadcast together."""
 

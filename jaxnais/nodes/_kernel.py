@@ -27,13 +27,14 @@ _SERIES = np.array(
 )
 # The log weight of a node that has none.
 NOTHING = -1e6
+_MOST_FUSED = 4095
 
 
 @jax.custom_jvp
 def _decay(x: Array) -> Array:
     """exp(x) for x up to 0. Most of the filter's time goes here, and XLA's own takes twice that."""
     power = jnp.floor(x * (1 / math.log(2)) + 0.5)
-    rest, total = x - power * math.log(2), 1 / math.factorial(11)
+    rest, total = x - power * math.log(2), jnp.asarray(1 / math.factorial(11))
     for k in range(10, -1, -1):
         total = total * rest + 1 / math.factorial(k)
     # Adding 2^52 leaves a whole number in the low bits, from where it moves to the exponent's.
@@ -85,9 +86,16 @@ class Spread(NamedTuple):
         return total
 
 
+def over_nodes(terms: Float[Array, "node point"], largest: bool = False) -> Float[Array, " point"]:
+    """The sum or the largest over the nodes, by halves while it is too big for a fused loop."""
+    while terms.size > _MOST_FUSED and len(terms) % 2 == 0:
+        terms = (jnp.maximum if largest else jnp.add)(*jnp.split(terms, 2))
+    return terms.max(0) if largest else terms.sum(0)
+
+
 def scaled(log_terms: Float[Array, "node point"]) -> tuple[Array, Float[Array, " point"]]:
     """The terms over the largest at each point, and the log of that."""
-    top = lax.stop_gradient(log_terms.max(0))
+    top = lax.stop_gradient(over_nodes(log_terms, largest=True))
     return _decay(log_terms - top[None]), top
 
 

@@ -30,12 +30,12 @@ def _crossing(points: Array, values: Array, edge: Array, step: int, level: Array
 def find_range(
     height: Callable[[Array], Array],
     likely: Float[Array, " 2"],
-    limits: Float[Array, " 2"],
+    limits: Float[Array | np.ndarray, " 2"],
     depth: Float[Array, ""],
 ) -> Float[Array, " 2"]:
     """Scan, and close in on the points near the top until they are many, within `limits`."""
 
-    def scan(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def scan(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         low, high, count, _ = state
         shape = jnp.where(count == 0, _FIRST, _EVEN)
         points = jnp.clip((low + high) / 2 + (high - low) / 2 * shape, limits[0], limits[1])

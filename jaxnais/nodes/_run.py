@@ -16,8 +16,8 @@ from ._step import UNLIMITED, Belief, Flat, Given, observe, predict, update
 
 # A density leaves a side open if it has not fallen by the first of these, this many units out.
 _FALL, _FAR = 10.0, 1e6
-# Up to this many nodes the whole loop can be one kernel, which is twice as fast.
-_FUSED_NODES = 63
+# Up to this many nodes, with one state and with more, the loop is one kernel and twice as fast.
+_FUSED_NODES = (96, 63)
 
 
 class Trail(NamedTuple):
@@ -122,7 +122,8 @@ def advance(chain: Chain, belief: Belief, item: Item, depth: Array) -> tuple[Bel
 
 def loop(chain: Chain, step: Callable, first: Belief, items: PyTree) -> tuple[Belief, PyTree]:
     """`lax.scan`, as one kernel where that is possible. It has no derivative."""
-    if len(first.means) <= _FUSED_NODES and chain.plain:
+    count = len(first.means)
+    if count <= _FUSED_NODES[len(first.cov) > 1] and chain.plain and (count < 64 or count % 4 == 0):
         return scan(step, first, items, width=len(first.cov))
     return lax.scan(step, first, items)
 

@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from ..gaussian import matmul, matvec, sandwich, transpose
 from ._chain import Chain, Period
-from ._kernel import NOTHING, Spread, log_sum, scaled
+from ._kernel import NOTHING, Spread, log_sum, over_nodes, scaled
 from ._placing import find_range
 
 _SCAN_SHOCKS = 9
@@ -66,18 +66,17 @@ def observe(chain: Chain, period: Period, u: Array, count: int, depth: Array) ->
         slope, precision = (up - down) / 2, jnp.maximum(1 + 2 * level - up - down, 1e-3)
         value = level + (slope**2 / precision - jnp.log(precision)) / 2
         sound = level > NOTHING
-        return Given(
-            *(
-                jnp.where(sound, *pair)
-                for pair in ((value, level), (slope / precision, 0.0), (1 / precision, 1.0))
-            )
+        mean, variance = (
+            jnp.where(sound, slope / precision, 0.0),
+            jnp.where(sound, 1 / precision, 1.0),
         )
-    shocks = (np.linspace(-1, 1, count) * jnp.sqrt(2 * depth))[:, None]
+        return Given(jnp.where(sound, value, level), mean, variance)
+    shocks = (jnp.sqrt(2 * depth) * np.linspace(-1, 1, count))[:, None]
     prior = jax.nn.log_softmax(-(shocks**2) / 2, 0)
     terms, top = scaled(prior + chain.log_density(period, u[None], shocks))
-    total = terms.sum(0)
-    mean = (terms * shocks).sum(0) / total
-    return Given(top + jnp.log(total), mean, (terms * shocks**2).sum(0) / total - mean**2)
+    total = over_nodes(terms)
+    mean = over_nodes(terms * shocks) / total
+    return Given(top + jnp.log(total), mean, over_nodes(terms * shocks**2) / total - mean**2)
 
 
 class Projection(NamedTuple):
@@ -116,8 +115,8 @@ class Projection(NamedTuple):
     def envelope(self, points: Array) -> Float[Array, " point"]:
         """The log of the largest term, which is enough to place nodes by."""
         if not self._normal and self.chain.law is not None:
-            return self._log_terms(points).max(0)
-        return Spread(*(x[::2] for x in self.spread)).log_terms(points).max(0)
+            return over_nodes(self._log_terms(points), largest=True)
+        return over_nodes(Spread(*(x[::2] for x in self.spread)).log_terms(points), largest=True)
 
     @property
     def likely(self) -> Float[Array, " 2"]:
@@ -151,9 +150,12 @@ def _place(prediction: Projection, now: Period, flat: Flat | None, depth: Array)
         prior = prior if flat is None else jnp.where(flat.now, 0.0, prior)
         return prior + observe(prediction.chain, now, points, _SCAN_SHOCKS, depth / 2).log_density
 
-    if prediction.chain.law is not None and prediction.chain.law.heavy:
-        # With no observation to cut it short, a heavy tail's range grows exponentially with depth.
-        depth = jnp.where(now.observed, depth, jnp.minimum(depth, 5 + 3 * jnp.log(depth)))
+    # Where only a heavy tail bounds the range, that would grow exponentially with the depth.
+    chain, shallow = prediction.chain, jnp.minimum(depth, 5 + 3 * jnp.log(depth))
+    if chain.law is not None and chain.law.heavy:
+        depth = jnp.where(now.observed, depth, shallow)
+    if chain.outliers and flat is not None:
+        depth = jnp.where(flat.now, shallow, depth)
     if flat is None:
         return find_range(height, prediction.likely, UNLIMITED, depth)
     likely = jnp.where(flat.now, flat.likely, prediction.likely)
@@ -204,7 +206,7 @@ def update(
         terms = jnp.where(flat.now, jnp.exp(prediction.belief.log_weights)[:, None], terms)
         top = jnp.where(flat.now, flat.log_height, top)
     given = observe(chain, now, u, count // 2, depth)
-    masses = log_sum(terms.sum(0), top) + given.log_density
+    masses = log_sum(over_nodes(terms), top) + given.log_density
     total = jax.nn.logsumexp(masses)
     log_weights = jnp.maximum(masses - total, NOTHING)
     means, cov, loss = u[:, None], jnp.zeros((1, 1)), None

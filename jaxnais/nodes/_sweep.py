@@ -29,7 +29,7 @@ def take(tree: Tree, rows: Rows | slice | int | None) -> Tree:
 
 def joined(parts: list[Tree]) -> Tree:
     """Stretches of time, one after another."""
-    return jax.tree.map(lambda *xs: np.concatenate(xs), *parts)
+    return jax.tree.map(lambda *xs: np.concatenate(xs), *parts) if parts[1:] else parts[0]
 
 
 def chunks(length: int) -> list[Rows]:
@@ -81,9 +81,10 @@ class Course(NamedTuple):
         if chained:
             starts = jax.tree.map(lambda x: np.zeros((CHUNK, *x.shape)), belief)
         for rows in chunks(length):
-            part = take(items, rows)
+            own = slice(rows[0], rows[0] + CHUNK) if rows[0] + CHUNK <= length else rows
+            part = take(items, own)
             part = part._replace(real=part.real & (rows[0] + np.arange(CHUNK) < length))
-            given = np.full(CHUNK, not chained), starts if chained else take(starts, rows)
+            given = np.full(CHUNK, not chained), starts if chained else take(starts, own)
             found = _chunk(self.chain, belief, part, *given, self.depth)
             parts.append(jax.tree.map(np.asarray, found))
             belief = take(parts[-1][1], -1)
@@ -91,9 +92,9 @@ class Course(NamedTuple):
 
     def sweep(self, start: int, stop: int) -> tuple[np.ndarray, Belief]:
         """Filter as if the series began at `start`."""
-        rows = np.arange(start, stop)
-        before = take(self.items.before, np.where(rows == start, 0, rows))
-        items = take(self.items, rows)._replace(before=before)
+        items = take(self.items, slice(start, stop))
+        if start:
+            items = items._replace(before=take(self.items.before, np.r_[0, start + 1 : stop]))
         return self.steps(items, take(self.first, None), True)
 
     def leap(self, beliefs: Belief, targets: Rows, horizon: int) -> tuple[Belief, Callable]:
@@ -105,7 +106,7 @@ class Course(NamedTuple):
             seen = take(self.items, np.maximum(targets - k, 0))
             flat = seen.flat and seen.flat._replace(now=seen.flat.now & False)
             before = seen.before if k == horizon - 1 else seen.before.hidden()
-            seen = Item(targets >= k, before, seen.now, flat)
+            seen = Item(seen.real & (targets >= k), before, seen.now, flat)
             last = beliefs
             beliefs = self.steps(seen._replace(now=seen.now.hidden()), last, False)[1]
         return beliefs, lambda: self.steps(seen, last, False)[0]

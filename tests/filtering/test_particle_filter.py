@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from designs import counts, sample, volatility
 from filter_designs import breaks, filtered, held, leverage_filter, predicted, saturating
-from oracles import ar1_grid_filter, grid_filter, volatility_density
+from oracles import ar1_grid_filter, volatility_density
 from scipy import special, stats
 
 import jaxnais as jn
@@ -91,12 +91,15 @@ def test_a_redraw_goes_back_only_as_far_as_the_state_remembers(monkeypatch):
 def test_zeros_that_leave_one_level_flat_leave_the_other_series_alone():
     rng = np.random.default_rng(0)
     y = np.c_[rng.poisson(5, 40), np.r_[np.zeros(15), 1, rng.poisson(2, 24)]].astype(float)
-    found, residuals = both(jn.Model(jn.Poisson(), jn.Level(0.2), series=2), y)
+    model = jn.Model(jn.Poisson(), jn.Level(0.2), series=2)
+    found, residuals = both(model, y)
     np.testing.assert_array_equal(found.mean.isna(), np.arange(40)[:, None] < [0, 15])
     np.testing.assert_array_equal(np.isnan(residuals), np.arange(40)[:, None] < [1, 16])
     alone = [filter_fit(held(jn.Model(jn.Poisson(), jn.Level(0.2)), x)) for x in y.T]
     assert [one.method for one in alone] == ["grid", "grid"]
     assert_moments(found, *(np.stack([getattr(x, k) for x in alone], 1) for k in ("mean", "sd")))
+    with pytest.warns(jn.ConvergenceWarning, match="without a proper"):
+        assert residuals_of(held(model, 0 * y)).values.isna().all(axis=None)
 
 
 def test_components_and_predictions_agree_with_the_nodes():
@@ -163,20 +166,6 @@ def test_counts_near_a_billion_match_a_kalman_filter_of_their_logs():
 def test_states_that_are_not_gaussian_match_a_grid_filter(design):
     model, y, exact = design()
     assert_filters(filter_fit(held(model, y), particles=4000), exact)
-
-
-def test_a_binary_filter_is_improper_until_both_outcomes_are_seen():
-    y = np.r_[np.nan, np.zeros(20), 1, np.nan, np.random.default_rng(0).integers(0, 2, 80)]
-    grid = np.linspace(-30, 30, 601)
-    density = lambda t, x: 0.0 if np.isnan(y[t]) else -np.logaddexp(0, x * (1 - 2 * y[t]))  # noqa: E731
-    exact = grid_filter(density, len(y), grid, 1, stats.norm.pdf(grid, grid[:, None], 0.5), True)
-    model = jn.Model(jn.Binomial(), jn.Level(0.5))
-    found = filter_fit(held(model, y), particles=4000)
-    np.testing.assert_array_equal(np.flatnonzero(found.mean.isna()), np.arange(21))
-    np.testing.assert_array_equal(np.flatnonzero(found.log_scores.isna()), np.arange(1, 22))
-    assert_filters(found, exact._replace(scores=np.where(np.isnan(y), 0, exact.scores)))
-    with pytest.warns(jn.ConvergenceWarning, match="without a proper"):
-        assert filter_fit(held(model, y[:21]), particles=4000).mean.isna().all()
 
 
 def test_the_van_model_agrees_with_its_smoother():

@@ -81,11 +81,12 @@ def scores_agree(scores: np.ndarray, check: np.ndarray) -> Bool[np.ndarray, " ti
 @np.errstate(all="ignore")
 def laws_agree(beliefs: Belief, check: Belief, now: Period) -> Bool[np.ndarray, " time"]:
     """By the means of two bounded functions, since a heavy tail's moments never settle."""
-    mean, sd = moments(nodes_of(beliefs, now), beliefs.log_weights)
+    nodes = nodes_of(beliefs, now), nodes_of(check, now)
+    mean, sd = moments(nodes[0], beliefs.log_weights)
     # Rounding error is no disagreement about a value that is known exactly.
     scale, found = (sd + 1e-3 * np.abs(mean) * (sd < 1e-7 * np.abs(mean)) + 1e-20)[:, None], []
-    for one in (beliefs, check):
-        z = (nodes_of(one, now) - mean[:, None]) / scale
+    for one, u in zip((beliefs, check), nodes, strict=True):
+        z = (u - mean[:, None]) / scale
         bump = np.exp(one.log_weights - z**2 / 2)
         found.append(np.stack([bump.sum(1), (z * bump).sum(1)]))
     return (np.abs(found[0] - found[1]) <= SCORE_TOLERANCE).all(0)

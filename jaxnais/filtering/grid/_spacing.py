@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Int
 from ...models import (
     Family,
     Model,
+    Values,
     defines,
     extra,
     families_of,
@@ -66,7 +67,7 @@ def nodes_of(beliefs: Belief, now: Period) -> Float[np.ndarray, "time node"]:
     return np.einsum("tks,ts->tk", beliefs.means, now.feature)
 
 
-def moments(values: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def moments(values: np.ndarray, log_weights: Values) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the SD of each row."""
     weights = np.exp(log_weights)
     mean = (weights * values).sum(1)
@@ -107,4 +108,4 @@ def quadrature(
     shock = _SHOCK_RANGE * (2 * j - shocks + 1) / np.maximum(shocks - 1, 1)
     weights = used * np.exp(np.minimum(heights, 0.0) - shock**2 / 2)
     signals = now.offset[..., None] + now.reads @ np.stack([values, shock], 1)
-    return signals, weights / weights.sum(1, keepdims=True), needed > 1.5 * nodes
+    return np.asarray(signals), weights / weights.sum(1, keepdims=True), needed > 1.5 * nodes

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from ...models import CHUNK, Data, Model
 from ...nodes import (
+    RUNGS,
     Belief,
     Chain,
     Item,
@@ -27,6 +28,8 @@ _TRIES = ((25, CHUNK, 14.0), (193, 8, 22.0), (1537, 2, 22.0))
 # Every other node must give each log tail this closely. All of them then err by about its square.
 _HALF_TOLERANCE = 3e-3
 _SHOCK_RANGE = 4.6
+# So few periods that needed more nodes are not worth compiling the first try for.
+_FEW = 64
 
 
 @compiled
@@ -50,7 +53,7 @@ def _tails(
         log_weights = (heights[:, None] - shock[None, :, None] ** 2 / 2).reshape(2, -1)
         offset, reads = item.now.offset[:, None, None], item.now.reads[..., None, None]
         signals = offset + reads[:, 0] * u[None, None] + reads[:, 1] * shock[None, :, None]
-        now = Data(*(x[None] for x in own), *data[3:])
+        now = Data._make([*(x[None] for x in own), *data[3:]])
         signals = signals.reshape(len(signals), -1)
         return log_tails(model, now, signals, log_weights, split_key(words, t), turn > 0)
 
@@ -74,7 +77,7 @@ def node_tails(
     (model, data, *_), course = setting, run.course
     seen, shocks = for_columns(model, setting.observed[times]), _shock_count(run.beliefs)
     found, left = np.full((len(times), 2, seen.shape[1]), np.nan), np.flatnonzero(seen.any(1))
-    empty = Data(*(x[:0] for x in data[:3]), None, *data[4:])
+    empty = Data._make([*(x[:0] for x in data[:3]), None, *data[4:]])
 
     def some(turn: int, halves: list[np.ndarray], half: int) -> np.ndarray:
         size, rows = _TRIES[turn][1], times[halves[half]]
@@ -90,6 +93,8 @@ def node_tails(
         return np.concatenate(parts)[: len(rows)]
 
     for turn, (_, size, _) in enumerate(_TRIES):
+        if not turn and len(course.first.means) > RUNGS[0].nodes and len(left) <= _FEW:
+            continue
         halves = np.split(left, [-(-len(left) // (2 * size)) * size])
         parts = side_by_side(functools.partial(some, turn, halves))
         found[left], rough = np.concatenate(parts).swapaxes(0, 1)

@@ -110,8 +110,8 @@ def follow(
         floors = count * _SHARES[None] * (spent < allowances)
         floors = np.stack([floors[:, 0], floors[:, 1:].max(1)], 1)
         start, span = t, np.array([t, min(next_stage(t) + 1, length, t + len(rows))])
-        end, cloud, new, ahead = run_forward(model, data, cloud, span, floors, words, tails)
-        records, t, fresh = jax.tree.map(np.array, new), int(end) - 1, None
+        ended, cloud, new, ahead = run_forward(model, data, cloud, span, floors, words, tails)
+        records, end, t, fresh = jax.tree.map(np.array, new), int(ended), int(ended) - 1, None
         last, floor = take(records, t - start), floors[t - start]
         collapsed = not last.size >= floor[0]
         if t in begins:
@@ -119,8 +119,8 @@ def follow(
             records.cloud.log_weights[t - start] = np.nan
             while fresh is None and t < length:
                 t, fresh = _first_proper(attempt, t, next_stage(t + 1))
-            if fresh is not None and t >= int(end):
-                yield start, int(end) - start, records
+            if fresh is not None and t >= end:
+                yield start, end - start, records
                 records, start, end = jax.tree.map(np.array, records), t, t + 1
                 for unknown in jax.tree.leaves((records.score, records.tails)):
                     unknown[0] = np.nan
@@ -144,5 +144,5 @@ def follow(
         if fresh is not None:
             cloud = fresh.cloud
             _write(records, t - start, fresh)
-        yield start, int(end) - start, records
+        yield start, end - start, records
         t += 1

@@ -35,7 +35,8 @@ def _draws(cloud: Cloud, loading: np.ndarray, generator: np.random.Generator) ->
 def _pass(setting: Setting, watch: Watch, words: Array, options: Options, tails: bool) -> Filtering:
     length, columns, drawn = setting.length, setting.data.y.shape[1], np.array(watch.drawn, int)
     scores, diversity = np.full((2, length), np.nan)
-    both, found = np.full((length, 2, columns), np.nan), []
+    both = np.full((length, 2, columns), np.nan)
+    found: list[np.ndarray] = []
     draws = np.full((len(drawn), watch.loading.shape[1], DRAWS), np.nan)
     for start, count, records in follow(setting, words, options, tails):
         rows, clouds = slice(start, start + count), records.cloud
@@ -52,7 +53,7 @@ def _pass(setting: Setting, watch: Watch, words: Array, options: Options, tails:
         for whole, part in zip(found, parts, strict=True):
             whole[rows] = part[:count]
         scores[rows], diversity[rows] = records.score[:count], records.diversity[:count]
-        both[rows] = records.tails[:count] if tails else np.nan
+        both[rows] = np.nan if records.tails is None else records.tails[:count]
         for i in np.flatnonzero((drawn >= start) & (drawn < start + count)):
             row, generator = drawn[i] - start, np.random.default_rng((*seed_of(words), drawn[i]))
             draws[i] = offset[row, :, None] + _draws(take(clouds, row), loading[row], generator)
@@ -84,9 +85,8 @@ def _aside(setting: Setting, t: int) -> tuple[Setting, Bool[np.ndarray, " series
     while True:
         stop = min(int(until[hidden].min(initial=setting.length)), setting.length)
         shorter = np.asarray(min(stop + 1, setting.length))
-        rest = Setting.given(
-            model, data._replace(observed=observed & ~hidden, length=shorter), layout
-        )  # type: ignore[arg-type]
+        known = data._replace(observed=observed & ~hidden, length=shorter)  # type: ignore[arg-type]
+        rest = Setting.given(model, known, layout)
         # A series whose signal the others determine is informative after all.
         flat = (by_series(model, rest.reach.after) | ~observed[:shorter])[:stop].all(0)
         if flat[hidden].all():

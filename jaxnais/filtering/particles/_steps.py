@@ -228,13 +228,13 @@ def redraw(
     observed &= (jnp.arange(len(y)) < length)[:, None]
     # Period t's own disturbance counts too, if a density reads it.
     data = Data(y, observed, covariate, None, length + reads_shocks(model), *data[5:])
-    system = System(*shifted(layout.system[:3]), *layout.system[3:])
+    system = System._make([*shifted(layout.system[:3]), *layout.system[3:]])
     flat = np.flatnonzero(layout.block.diffuse)
     system = system._replace(
         root=system.root.at[:, flat].set(system.root[:, flat] @ reached),
         precision=system.precision.at[flat].set((reached == 0).all(0).astype(float)),
     )
-    layout = Layout(system, *shifted(layout[1:3]), *layout[3:])
+    layout = Layout._make([system, *shifted(layout[1:3]), *layout[3:]])
     run, size = twisted_filter(model, data, layout, length, key, options), _states(model, layout)
     names = jnp.stack([run.origins, jnp.arange(options.draws)])
     cloud = Cloud(run.particles[:size], jnp.zeros((size, size)), run.log_weights, names)
