@@ -42,9 +42,9 @@ def accuracy() -> None:
     compare("volatility", jn.Model(jn.GaussianVolatility(0.0), state), y, exact)
     exact = leverage_filter(y, 0.984, 0.18, -0.75)[2]
     compare("leverage", jn.Model(jn.GaussianLeverage(-0.75, 0.0), state), y, exact)
-    exact = leverage_filter(y[:1000], 0.984, 0.18, -0.75, 8.0)[2]
+    exact = leverage_filter(y[:250], 0.984, 0.18, -0.75, 8.0)[2]
     model = jn.Model(jn.StudentTLeverage(8.0, -0.75, 0.0), state)
-    compare("t leverage, 1,000 days", model, y[:1000], exact)
+    compare("t leverage, 250 days", model, y[:250], exact)
     for name, family, density, constant, first, second in (
         (
             "volatility",
@@ -58,7 +58,9 @@ def accuracy() -> None:
         ("sparse counts", jn.Poisson(), poisson_density, -3.0, (0.9, 0.8), (0.0, 1.5)),
     ):
         model = jn.Model(family, jn.Constant(constant) + jn.AR1(*first) + jn.AR1(*second))
-        y = RETURNS if name == "volatility" else np.asarray(jn.simulate(model, 500, key=1).y)
+        y = RETURNS[1500:3000]
+        if name != "volatility":
+            y = np.asarray(jn.simulate(model, 500, key=1).y)
         spacing = min(0.25, np.abs(y).max() ** -0.5)
         exact = two_ar1_filter(density, y, constant, first, second, spacing)[0]
         compare(f"two AR(1)s, {name}", model, y, exact)

@@ -89,12 +89,10 @@ def blanked(setting: Setting, watch: Watch, found: Filtering) -> Filtering:
     """With NaN for what a diffuse start leaves flat. A period with no observation scores 0."""
     (model, _, layout, reach), observed = setting, setting.observed
     flat = follow_diffuse(layout.block, for_signals(model, observed), watch.loading).after
-    if watch.transform is not None:
-        flat = (
-            for_columns(model, by_series(model, reach.after))
-            if watch.of_y
-            else flat.any(1, keepdims=True)
-        )
+    if watch.of_y:
+        flat = for_columns(model, by_series(model, reach.after))
+    elif watch.transform is not None:
+        flat = np.asarray(flat.any(1, keepdims=True))
     mean, variance, error = (np.where(flat, np.nan, x) for x in found.marginals.moments())
     unpredictable, residuals = setting.unpredictable, found.residuals
     scores = np.where((unpredictable & observed).any(1), np.nan, found.scores)

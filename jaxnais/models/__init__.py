@@ -2,7 +2,7 @@
 
 from ._constraints import Constraint, Interval, Values, namespace
 from ._data import CHUNK, Data, column_slices, covariate_holds, extend, pad, padded_length, size_for
-from ._densities import Density, FamilyDensity, ShockLaw
+from ._densities import Density, FamilyDensity, Noise, ShockLaw
 from ._dynamics import at, draw_observations, draw_shocks, run_forward
 from ._groups import family_groups, group_data, guess_signals, pick
 from ._identification import LinearTerms, check_identified, linear_terms, normalise_factors
@@ -129,6 +129,7 @@ __all__ = [
     "Matrices",
     "Model",
     "NegativeBinomial",
+    "Noise",
     "Nonlinear",
     "Observations",
     "Parameter",

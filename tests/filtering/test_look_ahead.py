@@ -74,3 +74,11 @@ def test_large_counts_get_enough_nodes_to_blend():
     assert (
         found.weights.shape[1] > 100 > 5 * ahead(counts(constant=-2.0), 0 * y).weights.shape[1] / 2
     )
+
+
+def test_a_long_run_of_zeros_under_a_level_keeps_its_steep_edge():
+    y, model = np.r_[2.0, np.zeros(170), 1.0], jn.Model(jn.Poisson(), jn.Level(0.9))
+    found = ahead(model, y, first=1)
+    zero = (found.weights * np.exp(-np.exp(found.signals[:, 0]))).sum(1)
+    np.testing.assert_allclose(np.log(zero[:-1]), found.scores[:-1], atol=2e-4)
+    assert (filter_fit(held(model, y)).quantile(0.999).iloc[20:-1] < 1).all()

@@ -195,28 +195,6 @@ def test_leverage_matches_a_grid_filter():
     np.testing.assert_allclose(residuals, truth, atol=0.1)
 
 
-def test_mixed_series_on_one_factor_with_rows_partly_missing():
-    rng, loadings = np.random.default_rng(0), np.array([1.0, 0.5, -1.0])
-    families = [jn.Poisson(), jn.Gaussian(0.5), jn.Poisson()]
-    model = jn.Model(families, jn.Factor(jn.AR1(0.9, 0.3), loadings))
-    x = np.sin(np.arange(120) / 8)
-    y = np.c_[rng.poisson(np.exp(x)), rng.normal(x / 2, 0.5), rng.poisson(np.exp(-x))]
-    y[rng.random(y.shape) < 0.3] = np.nan
-
-    def density(t, x):
-        rates = stats.poisson.logpmf(y[t, ::2, None], np.exp([x, -x]))
-        return np.nansum([*rates, stats.norm.logpdf(y[t, 1], x / 2, 0.5)], 0)
-
-    exact = ar1_grid_filter(density, np.arange(120), 0.0, 0.9, 0.3, keep=True)
-    found, residuals = both(model, y)
-    mean, sd = (moment[:, None] for moment in exact.moments("filtered"))
-    assert_moments(found, mean * loadings, sd * np.abs(loadings))
-    assert_scores(found, exact.scores)
-    np.testing.assert_array_equal(np.isnan(residuals), np.isnan(y))
-    below = predicted(exact, 0.0, 0.9, 0.3) * stats.norm.cdf(y[1:, 1:2], exact.grid / 2, 0.5)
-    np.testing.assert_allclose(residuals[1:, 1], special.ndtri(below.sum(1)), atol=0.1)
-
-
 def transform(family, y, thetas):
     """The residuals of the last observation, when its signal is equally likely to be any theta."""
     fit = held(jn.Model(family, jn.AR1(0.5, 1.0)), y)

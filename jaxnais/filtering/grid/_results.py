@@ -22,7 +22,7 @@ from .._pit import normal_scores
 from .._prediction import States
 from .._setting import Setting, periods
 from ._attempts import attempts, laws_agree, scores_agree
-from ._spacing import interpolate
+from ._spacing import ceiling, interpolate
 from ._tails import node_tails
 
 _FINER, _LEAST_WEIGHT = 4, 1e-15
@@ -53,7 +53,9 @@ def _refinement(count: int, finer: int = 0) -> Float[np.ndarray, "node finer"]:
 
 def _finer(weights: Rows, finer: int = 0) -> Rows:
     logs = np.log(np.maximum(weights, _LEAST_WEIGHT))
-    found = np.exp(np.minimum(logs @ _refinement(logs.shape[-1], finer), 0.0))
+    onto = _refinement(logs.shape[-1], finer)
+    left = np.minimum(np.linspace(0, len(onto) - 1, onto.shape[1]).astype(int), len(onto) - 2)
+    found = np.exp(np.minimum(logs @ onto, ceiling(logs)[..., left]))
     return found / found.sum(-1, keepdims=True)
 
 

@@ -62,6 +62,11 @@ def interpolate(values: Float[np.ndarray, "time node"], places: np.ndarray) -> n
     return total
 
 
+def ceiling(log_weights: np.ndarray) -> np.ndarray:
+    """A bound between each node and the next, since a polynomial rings beside a cliff."""
+    return np.maximum(log_weights[..., :-1], log_weights[..., 1:]) + 0.3
+
+
 def nodes_of(beliefs: Belief, now: Period) -> Float[np.ndarray, "time node"]:
     """The evenly spaced values of u."""
     return np.einsum("tks,ts->tk", beliefs.means, now.feature)
@@ -96,16 +101,20 @@ def quadrature(
     model: Model, now: Period, predictions: Belief, covariate: Float[np.ndarray, "time series"]
 ) -> tuple[Float[np.ndarray, "time signal node"], Float[np.ndarray, "time node"], np.ndarray]:
     """Signals and weights, and the periods that would have needed more nodes than are allowed."""
-    u, log_weights = nodes_of(predictions, now), np.maximum(predictions.log_weights, -60.0)
+    u, log_weights = nodes_of(predictions, now), np.maximum(predictions.log_weights, -35.0)
     needed, shocks = _counts(model, now, u, log_weights, covariate)
     shocks = np.minimum(shocks, _MOST_SHOCKS) if predictions.given else 0 * shocks + 1
     nodes, shocks = np.clip(needed, _FEWEST, _MOST // np.sqrt(shocks).astype(int)), shocks[:, None]
     i, j = np.divmod(np.arange((nodes[:, None] * shocks).max())[None], shocks)
     used, i = i < nodes[:, None], np.minimum(i, nodes[:, None] - 1)
     shares = np.minimum(np.arange(nodes.max())[None] / (nodes[:, None] - 1), 1.0)
-    heights = np.take_along_axis(interpolate(log_weights, shares * (u.shape[1] - 1)), i, 1)
+    places = shares * (u.shape[1] - 1)
+    most = np.take_along_axis(
+        ceiling(log_weights), np.minimum(places.astype(int), u.shape[1] - 2), 1
+    )
+    heights = np.take_along_axis(np.minimum(interpolate(log_weights, places), most), i, 1)
     values = u[:, :1] + (u[:, -1:] - u[:, :1]) * i / (nodes[:, None] - 1)
     shock = _SHOCK_RANGE * (2 * j - shocks + 1) / np.maximum(shocks - 1, 1)
-    weights = used * np.exp(np.minimum(heights, 0.0) - shock**2 / 2)
+    weights = used * np.exp(heights - shock**2 / 2)
     signals = now.offset[..., None] + now.reads @ np.stack([values, shock], 1)
     return np.asarray(signals), weights / weights.sum(1, keepdims=True), needed > 1.5 * nodes
