@@ -53,7 +53,7 @@ def _tails(
         log_weights = (heights[:, None] - shock[None, :, None] ** 2 / 2).reshape(2, -1)
         offset, reads = item.now.offset[:, None, None], item.now.reads[..., None, None]
         signals = offset + reads[:, 0] * u[None, None] + reads[:, 1] * shock[None, :, None]
-        now = Data._make([*(x[None] for x in own), *data[3:]])
+        now = data._replace(y=own[0][None], observed=own[1][None], covariate=own[2][None])
         signals = signals.reshape(len(signals), -1)
         return log_tails(model, now, signals, log_weights, split_key(words, t), turn > 0)
 
@@ -77,7 +77,9 @@ def node_tails(
     (model, data, *_), course = setting, run.course
     seen, shocks = for_columns(model, setting.observed[times]), _shock_count(run.beliefs)
     found, left = np.full((len(times), 2, seen.shape[1]), np.nan), np.flatnonzero(seen.any(1))
-    empty = Data._make([*(x[:0] for x in data[:3]), None, *data[4:]])
+    empty = data._replace(
+        y=data.y[:0], observed=data.observed[:0], covariate=data.covariate[:0], X=None
+    )
 
     def some(turn: int, halves: list[np.ndarray], half: int) -> np.ndarray:
         size, rows = _TRIES[turn][1], times[halves[half]]

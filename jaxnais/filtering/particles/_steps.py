@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ...gaussian import System, matmul, transpose
+from ...gaussian import matmul, transpose
 from ...importance import Options, effective_size, normals, reweigh, term_at, twisted_filter
 from ...models import (
     Data,
@@ -228,13 +228,14 @@ def redraw(
     observed &= (jnp.arange(len(y)) < length)[:, None]
     # Period t's own disturbance counts too, if a density reads it.
     data = Data(y, observed, covariate, None, length + reads_shocks(model), *data[5:])
-    system = System._make([*shifted(layout.system[:3]), *layout.system[3:]])
+    c, T, R, offset, loading = shifted((*layout.system[:3], *layout[1:3]))
+    system = layout.system._replace(intercept=c, transition=T, noise=R)
     flat = np.flatnonzero(layout.block.diffuse)
     system = system._replace(
         root=system.root.at[:, flat].set(system.root[:, flat] @ reached),
         precision=system.precision.at[flat].set((reached == 0).all(0).astype(float)),
     )
-    layout = Layout._make([system, *shifted(layout[1:3]), *layout[3:]])
+    layout = layout._replace(system=system, offset=offset, loading=loading)
     run, size = twisted_filter(model, data, layout, length, key, options), _states(model, layout)
     names = jnp.stack([run.origins, jnp.arange(options.draws)])
     cloud = Cloud(run.particles[:size], jnp.zeros((size, size)), run.log_weights, names)
