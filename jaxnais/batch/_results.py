@@ -51,18 +51,25 @@ class Fits(Mapping[Hashable, Fit]):
 
     @property
     def params(self) -> "pd.DataFrame":
+        """The estimates, with a row for each series."""
         return self._gather("params")
 
     @property
     def std_err(self) -> "pd.DataFrame":
+        """Their standard errors."""
         return self._gather("std_err")
 
     @property
     def mc_err(self) -> "pd.DataFrame":
+        """Their standard deviations over random keys."""
         return self._gather("mc_err")
 
     def to_frame(self) -> "pd.DataFrame":
-        """`nobs`, `loglik`, `aic`, `bic`, `converged`, and the kinds of `flags`, or "failed"."""
+        """How each fit went.
+
+        Returns:
+            `nobs`, `loglik`, `aic`, `bic`, `converged`, and the kinds of `flags`, or "failed".
+        """
         import pandas as pd
 
         def row(name: Hashable) -> tuple:

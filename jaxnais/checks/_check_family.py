@@ -52,6 +52,7 @@ _CHECKS: dict[str, Callable[[Subject], str]] = {
     "gradients": _protocol.gradients,
     "prepared_log_prob": _protocol.prepared_log_prob,
     "exponential_form": _protocol.exponential_form,
+    "exponential_terms": _protocol.exponential_terms,
     "gaussian_noise": _protocol.gaussian_noise,
     "quadratic_signals": _protocol.quadratic_signals,
     "guesses": _protocol.guesses,

@@ -94,6 +94,21 @@ def exponential_form(subject: Subject) -> str:
     return "equals log_prob, but for a constant"
 
 
+def _terms(family: Family, y: Array, theta: Array, covariate: Array) -> Float[Array, ""]:
+    terms, (u, v) = family.exponential_terms(family.prepare_observation(y, covariate)), theta
+    return jnp.array([w * jnp.exp(rate * u) * u**p * v**q for w, rate, p, q in terms]).sum()
+
+
+def exponential_terms(subject: Subject) -> str:
+    _require(subject.family, "exponential_terms")
+    if len(subject.family.signals) != 2:
+        raise Failed(f"it is for two signals, but the family has {len(subject.family.signals)}.")
+    y, theta = subject.points
+    claimed = subject.run(_terms, subject.own(y), theta)
+    _compare(subject, "they sum to", claimed, subject.density(y, theta), theta)
+    return "sum to log_prob"
+
+
 def gaussian_noise(subject: Subject) -> str:
     _require(subject.family, "gaussian_noise")
     _one_signal(subject.family)

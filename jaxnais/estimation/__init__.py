@@ -2,7 +2,7 @@
 
 from ._climb import Settings
 from ._coordinates import Coordinates, fill, flatten
-from ._estimates import Estimates, data_of, optimum_of, options_of
+from ._estimates import Estimates, data_of, is_robust, key_of, optimum_of, options_of
 from ._maximise import maximise
 from ._objective import Inputs, Objective, Slope, Window, slope_at
 from ._parameter_draws import draw_parameters
@@ -29,6 +29,8 @@ __all__ = [
     "fill",
     "flags_of",
     "flatten",
+    "is_robust",
+    "key_of",
     "maximise",
     "optimum_of",
     "options_of",

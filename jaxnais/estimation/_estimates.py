@@ -253,3 +253,13 @@ def options_of(fit: Estimates) -> Options:
 def optimum_of(fit: Estimates) -> Optimum:
     """What the search found."""
     return fit._optimum
+
+
+def key_of(fit: Estimates) -> UInt32[np.ndarray, " 2"]:
+    """The words of the key that gave a fit's random numbers."""
+    return fit._words
+
+
+def is_robust(fit: Estimates) -> bool:
+    """Whether the standard errors are a sandwich's."""
+    return fit._robust

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from ..estimation import Estimates, data_of, optimum_of, options_of
+from ..estimation import Estimates, data_of, key_of, optimum_of, options_of
 from ..forecasting import require_inputs
 from ..importance import (
     NO_APPROXIMATION,
@@ -76,7 +76,7 @@ def append_to(fit: AnyFit, y_new: Input, X: Input, exposure: Input, trials: Inpu
     window = check_window(fit.window if options.method == "auto" else None, options)
     if optimum_of(fit).on_grid:
         options = make_options("grid")
-    value, error, doubt = evaluate(model, pad(model, observations), fit._words, window, options)
+    value, error, doubt = evaluate(model, pad(model, observations), key_of(fit), window, options)
     if not np.isfinite(float(value)):
         raise ValueError(
             f"The likelihood cannot be evaluated with the new data. {NO_APPROXIMATION}"

@@ -33,13 +33,15 @@ class Bootstrap(Tabular):
         self.replications, self.flags = replications, tuple(flags)
 
     def to_frame(self) -> "pd.DataFrame":
-        """These columns, under each name if there are several.
+        """The result as a table.
 
-        mean, sd: The smoothed mean and standard deviation at the estimates.
-        bias: The average change in the mean over the parameter draws.
-        parameter_sd: The standard deviation of the mean over them.
-        total_sd: The standard deviation with both uncertainties.
-        mc_err: The simulation error of `bias`.
+        Returns:
+            These columns, under each name if there are several.
+            mean, sd: The smoothed mean and standard deviation at the estimates.
+            bias: The average change in the mean over the parameter draws.
+            parameter_sd: The standard deviation of the mean over them.
+            total_sd: The standard deviation with both uncertainties.
+            mc_err: The simulation error of `bias`.
         """
         return self._frame.copy()
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._values import Node
 
-FORMAT, VERSION = "jaxnais fit", 1
+FORMAT, VERSION = "jaxnais fit", 2
 _DOCUMENT = "fit.json"
 # What reading raises when the bytes or the document are not what was written.
 MALFORMED = (
@@ -41,8 +41,8 @@ class Arrays(dict[str, np.ndarray]):
         return name
 
 
-def pack(document: Node, arrays: Arrays) -> bytes:
-    whole = {"format": FORMAT, "version": VERSION, **document}
+def pack(document: Node, arrays: Arrays, version: int) -> bytes:
+    whole = {"format": FORMAT, "version": version, **document}
     members = {_DOCUMENT: json.dumps(whole, indent=1, allow_nan=False).encode()}
     for name, values in arrays.items():
         np.save(buffer := io.BytesIO(), values, allow_pickle=False)

@@ -19,6 +19,7 @@ def encode_optimum(optimum: Optimum) -> Node:
         "steps": int(optimum.steps),
         "notes": dict(optimum.notes),
         "weight_doubt": optimum.weight_doubt,
+        **({"on_grid": True} if optimum.on_grid else {}),
     }
 
 
@@ -37,4 +38,5 @@ def decode_optimum(node: Node, model: Model) -> Optimum:
         steps=int(node["steps"]),
         notes=dict(node["notes"]),
         weight_doubt=node["weight_doubt"],
+        on_grid=bool(node.get("on_grid")),
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from ..estimation import Estimates, data_of, optimum_of, options_of
+from ..estimation import Estimates, data_of, is_robust, key_of, optimum_of, options_of
 from ..fitting import Fit
 from ..importance import make_options
 from ..labels import Flag
@@ -26,7 +26,7 @@ def _document(fit: Estimates, arrays: Arrays) -> Node:
     return {
         "model": encode_model(fit.model, arrays),
         "estimates": encode_optimum(optimum_of(fit)),
-        "robust": fit._robust,
+        "robust": is_robust(fit),
         "flags": [{"kind": flag.kind, "message": flag.message} for flag in fit.flags],
         "options": {
             "method": options.method,
@@ -37,7 +37,7 @@ def _document(fit: Estimates, arrays: Arrays) -> Node:
             "reuse_draws": options.reuse_draws,
             "engine": "parallel" if options.parallel else "sequential",
         },
-        "key": np.asarray(fit._words).tolist(),
+        "key": np.asarray(key_of(fit)).tolist(),
         "data": {
             "y": arrays.add(data.y, "y"),
             "covariate": arrays.add(data.covariate, "covariate"),
@@ -58,7 +58,8 @@ def _save(fit: Estimates, path: str | os.PathLike[str]) -> None:
             f"A file cannot hold {error}. Fields and index labels may be numbers, text, dates, "
             "arrays, modules, named functions, and tuples, lists or dicts of those."
         ) from None
-    write_atomically(path, pack(document, arrays))
+    # The oldest version that holds the fit, so that older releases open all that they can.
+    write_atomically(path, pack(document, arrays, 2 if optimum_of(fit).on_grid else 1))
 
 
 def _observations(node: Node, arrays: Arrays, model: Model) -> Observations:

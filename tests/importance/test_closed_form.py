@@ -39,6 +39,24 @@ def test_coefficients_equal_numerical_integrals(family, density):
         np.testing.assert_allclose(np.ravel(coefficient), expected, rtol=1e-10, atol=1e-11)
 
 
+def test_coefficients_of_two_signals_equal_numerical_integrals():
+    mean, root = np.array([1.0, -0.4]), np.array([[0.6, 0.0], [0.3, 0.8]])
+    term = term_of(jn.GaussianLeverage(-0.6, 1.5))
+    found = exact_coefficients(
+        term, np.tile(mean, (5, 1, 1)), np.tile(root, (5, 1, 1, 1)), (0, 1, 2, 3)
+    )
+    nodes, weights = special.roots_hermitenorm(40)
+    z = np.stack(np.meshgrid(nodes, nodes, indexing="ij"))
+    h, shock = mean[:, None, None] + np.tensordot(root, z, 1)
+    sd = np.exp(h / 2)
+    values = np.nan_to_num([stats.norm.logpdf(y, 1.5 - 0.6 * shock * sd, 0.8 * sd) for y in Y])
+    for order, tensor in enumerate(found):
+        for index in np.ndindex((2,) * order):
+            a, b = (special.eval_hermitenorm(index.count(i), nodes) * weights for i in (0, 1))
+            expected = values @ b @ a / weights.sum() ** 2
+            np.testing.assert_allclose(tensor[:, 0, *index], expected, rtol=1e-9, atol=1e-10)
+
+
 def test_other_families_keep_to_quadrature():
     assert term_of(jn.Poisson()).density.has_exponential_form
     assert not term_of(jn.NegativeBinomial(2.0)).density.has_exponential_form

@@ -214,6 +214,16 @@ def test_a_version_1_file_still_loads():
     assert fit._observations.index.equals(belts.index)
 
 
+def test_a_version_2_file_still_loads(path):
+    fit = jn.load(VERSION_1.with_name("version2.jaxnais"))
+    assert fit.method == "grid" and "grid" in str(fit.summary()) and fit.nobs == 51
+    np.testing.assert_allclose(fit.params, [-5.7918289, 0.43172264, 4.1973868], rtol=1e-6)
+    for saved, version in ((fit, 2), (jn.load(VERSION_1), 1)):
+        assert round_trip(saved, path).method == saved.method
+        with zipfile.ZipFile(path) as archive:
+            assert json.loads(archive.read("fit.json"))["version"] == version
+
+
 class Laplace(jn.Family):
     scale: jn.Parameter = jn.parameter(lower=0.0)
     weights: jax.Array = None
@@ -267,8 +277,8 @@ def npy(values):
 
 
 def test_files_that_are_newer_or_inconsistent(path):
-    with pytest.raises(ValueError, match="format version 2.*Upgrade"):
-        jn.load(edited(path, lambda d: d.update(version=2), y=b"a later encoding"))
+    with pytest.raises(ValueError, match="format version 3.*Upgrade"):
+        jn.load(edited(path, lambda d: d.update(version=3), y=b"a later encoding"))
     with pytest.raises(ValueError, match="uses print, which this jaxnais lacks"):
         jn.load(edited(path, lambda d: d["model"]["structure"].update({"class": "print"})))
     with pytest.raises(ValueError, match="damaged.*'estimates' is missing"):

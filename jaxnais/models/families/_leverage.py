@@ -78,7 +78,13 @@ class GaussianLeverage(_Leverage):
 
 
 class StudentTLeverage(_Leverage):
-    """As `GaussianLeverage`, with e a Student t of `nu` degrees of freedom and variance 1."""
+    """As `GaussianLeverage`, with e a Student t of `nu` degrees of freedom and variance 1.
+
+    Args:
+        nu: The degrees of freedom, above 2.
+        rho: The correlation of a return with the shock that next moves the log variance.
+        mean: The mean return.
+    """
 
     nu: Parameter = parameter(lower=2.0, start=10.0)
     rho: Parameter = parameter(-1.0, 1.0, start=-0.3)
