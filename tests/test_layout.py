@@ -113,7 +113,7 @@ def test_no_folder_reads_the_private_attributes_of_another():
         for path in SOURCES
         for node in nodes(path)
         if isinstance(node, ast.Attribute)
-        and re.match("_(?!_|replace$)", node.attr)
+        and re.match("_(?!_|replace$|make$)", node.attr)
         and getattr(node.value, "id", None) != "self"
         and owners[node.attr]
         and layer_of(path) not in owners[node.attr]

@@ -14,6 +14,8 @@ from ._verdict import Optimum
 # The error that is let pass, for whole numbers and for other data, and the length up to which it
 # holds. On a longer series the same error is spread thinner, and the grid costs more.
 _DISCRETE, _CONTINUOUS, _LENGTH = 0.005, 0.02, 500
+# Past this work a search on the grid would take minutes, and the doubt is only flagged.
+_MOST_WORK, _SUMMED = 20_000, 20
 
 
 def error_of(objective: Objective, point: Point) -> float:
@@ -24,10 +26,16 @@ def error_of(objective: Objective, point: Point) -> float:
     return np.inf if average is None else monte_carlo_error(average)
 
 
+def _work(model: Model, data: Data) -> int:
+    """The grid's cost, in periods of a plain model. A shock may need a sum of its own."""
+    summed = any(set(f.shock_signals) - set(f.quadratic_signals) for f in families_of(model))
+    return int(data.length) * (_SUMMED if summed else 1)
+
+
 def needs_grid(model: Model, data: Data, options: Options, error: float) -> bool:
     """Whether a default fit is in doubt, and nodes can settle it."""
     least = _DISCRETE if any(map(is_discrete, families_of(model))) else _CONTINUOUS
-    if options.method != "auto" or is_exact(model):
+    if options.method != "auto" or is_exact(model) or _work(model, data) > _MOST_WORK:
         return False
     return error > least * max(1, int(data.length) / _LENGTH) and not why_no_grid(model, data)
 
@@ -45,13 +53,14 @@ def climb_grid(
     Returns the optimum, or None if the likelihood could not be evaluated, and its error.
     """
     settled = settle_loglik(fill(model, coordinates.values(u)), data, fewest)
+    tried = []
     while True:
-        nodes = settled.rung.nodes
-        found = search(Options("grid", 0, nodes, "none"), u)
+        tried.append(rung := settled.rung)
+        found = search(Options("grid", 0, rung.nodes, "none", depth=rung.depth), u)
         if found is None:
             return None, np.inf
-        settled = settle_loglik(found.model, data, nodes)
-        if settled.rung.nodes == nodes:
+        settled = settle_loglik(found.model, data, rung.nodes)
+        if settled.rung in tried:
             break
         u = coordinates.unconstrain(flatten(found.model))
     error = 0.0 if settled.sound else settled.error

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..importance import NO_APPROXIMATION, Options
+from ..importance import Options
 from ..labels import Flag
-from ..models import Data, Model, Observations, Values, pad, reads_shocks
-from ._climb import Climb, Settings
+from ..models import Data, Model, Observations, Values, pad
+from ._climb import Settings
 from ._coordinates import Coordinates, fill, flatten
 from ._grid import error_of, needs_grid
-from ._maximise import _conclude, maximise
+from ._maximise import maximise
 from ._objective import Objective
 from ._runaway import NoMaximum
 from ._tracking import Tracker, Tunable
@@ -29,8 +29,7 @@ class Refit(NamedTuple):
 class Refitter:
     """Fits one model to one window after another. All are padded to `size`, and share a program.
 
-    Like `fit`, it turns to the grid where the simulated likelihood is in doubt. A model that reads
-    shocks is only flagged, since its grid takes twenty times as long.
+    Like `fit`, it turns to the grid where the simulated likelihood is in doubt.
     """
 
     def __init__(
@@ -38,20 +37,7 @@ class Refitter:
     ) -> None:
         self.model, self._words, self._options, self._size = model, words, options, size
         self._settings = settings._replace(robust=False, hessian="differences", progress=False)
-        self._simulated = reads_shocks(model) and options.method == "auto"
         self._tracker: Tracker | None = None
-
-    def _simulate(self, observations: Observations, data: Data, last: Refit | None) -> Refit:
-        """The full search, without its finish on the grid."""
-        fresh = Tracker(self.model, observations, data, self._words, self._options)
-        objective, origin = fresh.objective, fresh.origin
-        u = origin if last is None else objective.coordinates.unconstrain(flatten(last.model))
-        point = objective(np.clip(u, origin - 7, origin + 7))
-        if not np.isfinite(point.cost) and not np.isfinite((point := objective(origin)).cost):
-            raise ValueError(f"The likelihood cannot be evaluated. {NO_APPROXIMATION}")
-        summit = Climb(objective, origin, self._settings, fresh.watch).run(point)
-        found = _conclude(self.model, objective, summit, False)
-        return Refit(found.model, self._options, found.converged, tuple(flags_of(found)))
 
     def _search(self, observations: Observations, data: Data, last: Refit | None) -> Refit:
         tried = []
@@ -79,7 +65,7 @@ class Refitter:
             return None
         values, point, flags = found
         model, error = fill(self.model, values), error_of(tracker.objective, point)
-        if not self._simulated and needs_grid(model, data, last.options, error):
+        if needs_grid(model, data, last.options, error):
             return None
         return Refit(model, last.options, True, flags)
 
@@ -95,4 +81,4 @@ class Refitter:
                 # Antithetics of scale depend on the length, so their normals cannot be kept.
                 self._tracker = None if last.options.antithetics == "scale" else tracker
                 return found
-        return (self._simulate if self._simulated else self._search)(observations, data, last)
+        return self._search(observations, data, last)

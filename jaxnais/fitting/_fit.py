@@ -65,7 +65,7 @@ def make_plan(
 
 
 def make_job(model: Model, y: Input, start: Start, covariates: dict[str, Input]) -> Job:
-    model, observations = observe(model, y, **covariates)
+    model, observations = observe(model, y, *map(covariates.get, ("X", "exposure", "trials")))
     model = normalise_factors(model)
     doubts = tuple(Flag("data", doubt) for doubt in screen(model, observations))
     return Job(model, observations, read_start(model, start), doubts)

@@ -26,7 +26,11 @@ from ._append import append_to
 
 
 class Fit(Estimates):
-    """A model with its estimates and its data: the result of `fit`."""
+    """A model with its estimates and its data: the result of `fit`.
+
+    Attributes:
+        flags: The doubts about it, each with a `kind` and a `message`.
+    """
 
     def smooth(
         self,

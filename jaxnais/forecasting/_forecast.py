@@ -215,3 +215,8 @@ def forecast_fit(
     result = Forecast(fit, make, index, flags)
     announce(result.flags)
     return result
+
+
+def fit_of(forecast: Forecast) -> Estimates:
+    """The fit that a forecast was made from."""
+    return forecast._fit

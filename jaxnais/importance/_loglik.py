@@ -6,7 +6,17 @@ import jax
 from jaxtyping import Array, ArrayLike, Float
 
 from ..inputs import Input, index_doubts, observe
-from ..models import Data, Model, as_key, check_identified, is_exact, is_traced, pad, require_set
+from ..models import (
+    Data,
+    Model,
+    Values,
+    as_key,
+    check_identified,
+    is_exact,
+    is_traced,
+    pad,
+    require_set,
+)
 from ..nodes import grid_doubt, grid_loglik
 from ..runtime import ConvergenceWarning, DataWarning, WeightWarning, compiled
 from ._averages import Average
@@ -31,7 +41,7 @@ def compiled_loglik(
 
 
 def evaluate(
-    model: Model, data: Data, words: Array, window: ArrayLike | None, options: Options
+    model: Model, data: Data, words: Values, window: ArrayLike | None, options: Options
 ) -> tuple[Float[Array, ""], float, str | None]:
     """The log-likelihood by any method and, unless it is traced, its error and any doubt."""
     if options.method == "grid" and not is_exact(model):

@@ -48,6 +48,8 @@ class Options:
     weighted: bool = False
     reuse_draws: bool = True
     parallel: bool = False
+    # Of the grid, where a search has chosen it.
+    depth: float | None = None
 
     @property
     def rule(self) -> str:

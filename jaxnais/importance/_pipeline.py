@@ -146,7 +146,7 @@ def estimate(
     tuning: Tuning = Tuning(),  # noqa: B008
 ) -> Estimate:
     if options.method == "grid" and not is_exact(model):
-        value = on_rung(model, data, rung_of(options.nodes))
+        value = on_rung(model, data, rung_of(options.nodes, options.depth))
         zero = jnp.zeros(())
         return Estimate(value, jnp.isfinite(value), jnp.asarray(0), (), zero + jnp.nan, None, zero)
     problem = problem_for(model, data, options)

@@ -2,7 +2,7 @@
 
 from ._calendar import index_of
 from ._copula_values import copula_values
-from ._display import Panels, Tabular, by_column
+from ._display import Panels, Tabular, by_column, title_of
 from ._distribution import Distribution, Labelled, check_draws, doubts
 from ._flags import WARNINGS, Flag, announce
 from ._laws import Cloud, Discrete, Draws, Given, Law, Normal, Piece, Points, Table
@@ -32,4 +32,5 @@ __all__ = [
     "escape_latex",
     "format_number",
     "index_of",
+    "title_of",
 ]

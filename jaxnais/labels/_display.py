@@ -89,3 +89,8 @@ class Tabular:
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<p><b>{html.escape(self._title)}</b></p>{table}{notes}</div>"
         )
+
+
+def title_of(result: Tabular) -> str:
+    """What a result is called in its table and its plot."""
+    return result._title

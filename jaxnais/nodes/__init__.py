@@ -1,7 +1,7 @@
 """A deterministic filter on evenly spaced nodes: exact for one state, and close for more."""
 
 from ._chain import Chain, Period, obstacle
-from ._ladder import RUNGS, SCORE_TOLERANCE, Rung, rungs_for, settle_loglik
+from ._ladder import ALL_RUNGS, RUNGS, SCORE_TOLERANCE, Rung, rungs_for, settle_loglik
 from ._loglik import grid_doubt, grid_loglik, on_rung, require_grid, rung_of, why_no_grid
 from ._regrid import blurred, predicted_nodes
 from ._run import Item
@@ -9,6 +9,7 @@ from ._step import Belief
 from ._sweep import Course, chunks, joined, side_by_side, take
 
 __all__ = [
+    "ALL_RUNGS",
     "Belief",
     "Chain",
     "Course",

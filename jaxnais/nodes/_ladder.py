@@ -28,15 +28,17 @@ class Rung(NamedTuple):
 
 
 RUNGS = (Rung(48, 18.0), Rung(96, 27.0), Rung(256, 60.0), Rung(768, 200.0))
+# An exponential tail, as after a run of zeros, is as long as it is deep. It needs closer nodes.
+ALL_RUNGS = (*RUNGS[:3], Rung(256, 27.0), RUNGS[3], Rung(768, 60.0))
 # The most that two runs may differ by in one log score, and in all of them together.
 SCORE_TOLERANCE, TOTAL_TOLERANCE = 1e-4, 1e-3
 # Periods x nodes^2 past which a rung takes too long to try: about ten seconds.
 _MOST_WORK = 2_000_000_000
 
 
-def rungs_for(length: int, fewest: int = 0) -> list[Rung]:
+def rungs_for(length: int, fewest: int = 0, rungs: tuple[Rung, ...] = RUNGS) -> list[Rung]:
     """The rungs to try in turn."""
-    first, *rest = [rung for rung in RUNGS if rung.nodes >= fewest]
+    first, *rest = [rung for rung in rungs if rung.nodes >= fewest]
     return [first, *(rung for rung in rest if length * rung.nodes**2 <= _MOST_WORK)]
 
 
@@ -63,7 +65,7 @@ class Settled(NamedTuple):
 def settle_loglik(model: Model, data: Data, fewest: int = 0) -> Settled:
     """The first rung whose two runs agree or, failing that, the one that came closest."""
     tried = []
-    for rung in rungs_for(int(data.length), fewest):
+    for rung in rungs_for(int(data.length), fewest, ALL_RUNGS):
         value, check = (
             float(np.sum(np.asarray(trail_of(model, data, rung.nodes, depth).scores)))
             for depth in rung.depths

@@ -32,9 +32,10 @@ def require_grid(model: Model, data: Data) -> None:
         )
 
 
-def rung_of(nodes: int) -> Rung:
-    """The first rung that has at least so many nodes."""
-    return next(rung for rung in RUNGS if rung.nodes >= nodes)
+def rung_of(nodes: int, depth: float | None = None) -> Rung:
+    """The first rung that has at least so many nodes, or one of that depth."""
+    rung = next(rung for rung in RUNGS if rung.nodes >= nodes)
+    return rung._replace(depth=depth or rung.depth)
 
 
 def on_rung(model: Model, data: Data, rung: Rung) -> Float[Array, ""]:

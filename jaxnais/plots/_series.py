@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..estimation import data_of
-from ..forecasting import Forecast
-from ..labels import Distribution, Panels, index_of
+from ..forecasting import Forecast, fit_of
+from ..labels import Distribution, Panels, index_of, title_of
 from ..runtime import draw, normal_quantile
 from ..smoothing import Bootstrap
 from . import _canvas
@@ -38,7 +38,7 @@ def _distribution(
     result: Distribution, ax: "Panels | None" = None, level: float = 0.95, columns: Columns = None
 ) -> "Panels":
     # Only the columns that every distribution has.
-    return bands(Distribution.to_frame(result, level), result._title, ax, level, columns)
+    return bands(Distribution.to_frame(result, level), title_of(result), ax, level, columns)
 
 
 @draw.register(Forecast)
@@ -51,12 +51,13 @@ def _fan(
 ) -> "Panels":
     """Nested intervals after the last `history` observations."""
     normal_quantile(level)
-    observations, names, horizon = data_of(result._fit), result._law.names, len(result.index)
+    observations, horizon, means = data_of(fit_of(result)), len(result.index), result.mean
+    names = list(means.columns) if means.ndim > 1 else [means.name]
     length = len(observations.y)
     first = max(length - (max(5 * horizon, 40) if history is None else history), 0)
     levels = [level, *(inner for inner in (0.8, 0.5) if inner < level)]
     tails = np.array([[(1 - each) / 2, (1 + each) / 2] for each in levels])
-    bounds = result._evaluate("quantile", tails.reshape(1, 1, -1))
+    bounds = result.quantile(tails.ravel().tolist()).to_numpy().reshape(horizon, len(names), -1)
     chosen = _canvas.choose(names, columns)
     axes = _canvas.panels(ax, len(chosen))
     for one, i in zip(axes, chosen, strict=True):
@@ -64,7 +65,14 @@ def _fan(
         one.plot(past, observations.y[first:, i], ".-", color=DATA, lw=0.9, ms=4, label="data")
         x = _canvas.times(one, result.index, length)
         style = "o" if horizon == 1 else "-"
-        one.plot(x, result._moments[0, :, i], style, color=LINE, label="mean", zorder=3)
+        one.plot(
+            x,
+            means.to_numpy().reshape(horizon, -1)[:, i],
+            style,
+            color=LINE,
+            label="mean",
+            zorder=3,
+        )
         for k, each in enumerate(levels):
             shade = {"color": ("#d3e1f2", "#a9c4e4", "#7fa7d6")[k], "label": f"{100 * each:g}%"}
             lower, upper = bounds[:, i, 2 * k], bounds[:, i, 2 * k + 1]
@@ -88,6 +96,6 @@ def _bootstrap(result: Bootstrap, ax: "Panels | None" = None, columns: Columns =
         one.axhline(0, color="black", linewidth=0.5)
         for column, colour in (("total_sd", LINE), ("sd", DATA), ("bias", ACCENT)):
             one.plot(x, own[column].to_numpy(), color=colour, linewidth=1.2, label=column)
-        _canvas.title(one, name or result._title)
+        _canvas.title(one, name or title_of(result))
     _canvas.legend(axes[0])
     return _canvas.returned(axes)

@@ -28,7 +28,7 @@ def exact_coefficients(
     def point(density: Density, prepared: Array, mean: Array, sd: Array) -> list[Array]:
         form = density.exponential_form(prepared)
         shift = form.rate * sd**2 / 2
-        curved = form.weight * safe_exp(form.rate * (mean + shift - form.centre))
+        curved = form.weight * safe_exp(jnp.asarray(form.rate * (mean + shift - form.centre)))
         low = {
             0: density.log_density(prepared, mean + shift) - form.slope * shift,
             1: sd * (form.slope - form.rate * curved),
@@ -42,9 +42,7 @@ def exact_coefficients(
     ]
 
 
-def _expected_derivative(
-    term: tuple[Array, float, int, int], mean: Array, root: Array, i: int, j: int
-) -> Array | None:
+def _expected_derivative(term: tuple, mean: Array, root: Array, i: int, j: int) -> Array | None:
     """E of a term differentiated i times in z[0] and j times in z[1]; None if that is 0.
 
     The exponential tilts z[0], and leaves the expectation of a polynomial of degree 2 at most.
@@ -63,7 +61,7 @@ def _expected_derivative(
             if all(factor is not None for factor in factors):
                 parts.append(
                     math.prod(factors + [x for f, x in enumerate(levels) if f not in chosen])
-                )  # type: ignore[type-var]
+                )  # type: ignore[type-var, arg-type]
         if p + q == 2 and not axes:
             parts += [
                 a * b for a, b in zip(*slopes, strict=True) if a is not None and b is not None
@@ -85,7 +83,7 @@ def paired_elements(
     order: int,
 ) -> list[Array | None]:
     """For two signals, the distinct coefficients of one order, by their order in the second."""
-    statics = []
+    statics: list[tuple] = []
 
     def weights(density: Density, prepared: PyTree) -> list[Array]:
         statics[:] = terms = density.exponential_terms(prepared)

@@ -162,7 +162,8 @@ def _moment(sampler: Sampler, name: str) -> Target:
 
     names = column_names(model, sampler.observations)
     names = names if len(names) > 1 else (name,)
-    offset, loading, reads = *sampler.layout[1:3], tuple(state_signals(model).tolist())
+    offset, loading = sampler.layout.offset, sampler.layout.loading
+    reads = tuple(state_signals(model).tolist())
     return Target(names, offset, loading, transform=transform, closed=closed, reads=reads)
 
 

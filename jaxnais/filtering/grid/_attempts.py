@@ -7,15 +7,23 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ...nodes import RUNGS, SCORE_TOLERANCE, Belief, Course, Period, Rung, joined, rungs_for, take
+from ...nodes import (
+    ALL_RUNGS,
+    SCORE_TOLERANCE,
+    Belief,
+    Course,
+    Period,
+    Rung,
+    joined,
+    rungs_for,
+    take,
+)
 from .._setting import Setting
 from ._spacing import moments, nodes_of
 
 # A run starts this long before the periods that it is for; at the last, from the beginning.
 _LEADS = (200, 800, 5000)
-# An exponential tail, as after a run of zeros, is as long as it is deep. It needs closer nodes.
-_RUNGS = (*RUNGS, *(Rung(high.nodes, low.depth) for low, high in itertools.pairwise(RUNGS[1:])))
-_PLAN = sorted(itertools.product(_RUNGS, _LEADS), key=lambda x: x[0].nodes ** 2 * x[1])
+_PLAN = sorted(itertools.product(ALL_RUNGS, _LEADS), key=lambda x: x[0].nodes ** 2 * x[1])
 # With several states, the most skewness that a period may lose before particles do better.
 MOST_LOSS = 0.1
 
