@@ -1,6 +1,5 @@
 """Maximum likelihood: starts, the search, standard errors, the estimates and their summary."""
 
-from ._climb import Settings
 from ._coordinates import Coordinates, fill, flatten
 from ._estimates import Estimates, data_of, is_robust, key_of, optimum_of, options_of
 from ._maximise import maximise
@@ -10,6 +9,7 @@ from ._refit import Refit, Refitter
 from ._screening import screen
 from ._summary import Summary, describe
 from ._verdict import Optimum, flags_of
+from .search import Settings
 
 __all__ = [
     "Coordinates",

@@ -8,15 +8,13 @@ from jaxtyping import Array
 from ..importance import NO_APPROXIMATION, Options, monte_carlo_error, roughness_doubt, weight_doubt
 from ..models import Model, Observations, is_exact, pad
 from ..nodes import require_grid
-from ._climb import Climb, Settings, Summit
 from ._coordinates import Coordinates, Vector, fill, flatten
 from ._grid import climb_grid, error_of, needs_grid
 from ._objective import Objective, Point, Window, prepare_fixtures
-from ._runaway import Watch
 from ._sandwich import score_variance
-from ._scouting import STEPS, scout
 from ._start import starting_values
 from ._verdict import LIKELIHOOD, Optimum
+from .search import STEPS, Climb, Settings, Summit, Watch, scout
 
 # About what the grid may be off by when its two runs agree.
 _UNSEEN = 1e-6

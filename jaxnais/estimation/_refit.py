@@ -7,14 +7,13 @@ import numpy as np
 from ..importance import Options
 from ..labels import Flag
 from ..models import Data, Model, Observations, Values, pad
-from ._climb import Settings
 from ._coordinates import Coordinates, fill, flatten
 from ._grid import error_of, needs_grid
 from ._maximise import maximise
 from ._objective import Objective
-from ._runaway import NoMaximum
 from ._tracking import Tracker, Tunable
 from ._verdict import flags_of
+from .search import NoMaximum, Settings
 
 
 class Refit(NamedTuple):

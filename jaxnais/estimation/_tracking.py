@@ -13,13 +13,10 @@ from ..importance import Options, roughness_doubt, weight_doubt
 from ..labels import Flag
 from ..models import Data, Model, Observations, Values, is_exact
 from ..nodes import settle_loglik
-from ._boundary import survey
 from ._coordinates import Coordinates, fill, flatten
-from ._curvature import FLAT, Curvature, sketch
 from ._objective import Inputs, Objective, Point
-from ._runaway import Watch
-from ._search import Descent
 from ._start import starting_values
+from .search import FLAT, Curvature, Descent, Watch, sketch, survey
 
 # The squared distance from the optimum, in standard errors, at which one Newton step is enough.
 # It grows, up to tenfold, with the observations past this many: the likelihood is more quadratic.

@@ -97,5 +97,8 @@ def encode_zone(zone: dt.tzinfo | None) -> str | float | None:
 
 def decode_zone(zone: str | float) -> dt.tzinfo:
     if isinstance(zone, str):
-        return zoneinfo.ZoneInfo(zone)
+        import pandas as pd
+
+        # Releases of pandas differ in the class that a name gives, and tell those classes apart.
+        return pd.Timestamp(0, tz=zoneinfo.ZoneInfo(zone).key).tz
     return dt.timezone(dt.timedelta(seconds=zone))

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from jaxnais.estimation._climb import _relabelled
 from jaxnais.estimation._objective import Point
+from jaxnais.estimation.search._climb import _relabelled
 
 
 class FailsWithDraws:

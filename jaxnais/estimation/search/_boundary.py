@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models import AR1, Interval
-from ._coordinates import Coordinates, Mask, Matrix, Vector
+from ...models import AR1, Interval
+from .._coordinates import Coordinates, Mask, Matrix, Vector
+from .._objective import Objective, Point
 from ._curvature import FLAT, Curvature
-from ._objective import Objective, Point
 
 # Changes in the log-likelihood that count as none, and as no evidence against a limit.
 _NOTHING = 2e-3

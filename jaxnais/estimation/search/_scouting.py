@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..models import is_exact
+from ...models import is_exact
+from .._objective import Objective, Point
 from ._curvature import sketch
-from ._objective import Objective, Point
-from ._search import Descent
+from ._descent import Descent
 
 _MOST_PARAMETERS = 12
 STEPS = 60

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from ._coordinates import Matrix, Vector
-from ._objective import Objective, Point
-from ._search import TRIALS, Report
+from .._coordinates import Matrix, Vector
+from .._objective import Objective, Point
+from ._descent import TRIALS, Report
 
 if TYPE_CHECKING:
     import optax

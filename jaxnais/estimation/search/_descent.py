@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._coordinates import Matrix, Vector
-from ._objective import Objective, Point
+from .._coordinates import Matrix, Vector
+from .._objective import Objective, Point
 
 Report = Callable[[Point], None]
 

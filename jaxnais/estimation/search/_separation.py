@@ -3,8 +3,8 @@
 import numpy as np
 from jaxtyping import Bool
 
-from ..models import LinearTerms, Model, Observations, column_slices, families_of
-from ._signals import Signal, factorise
+from ...models import LinearTerms, Model, Observations, column_slices, families_of
+from .._signals import Signal, factorise
 
 Periods = Bool[np.ndarray, " time"]
 

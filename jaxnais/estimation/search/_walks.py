@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._coordinates import Matrix, Vector
+from .._coordinates import Matrix, Vector
+from .._objective import Objective, Point
 from ._curvature import FLAT, Curvature
-from ._objective import Objective, Point
-from ._search import Descent
+from ._descent import Descent
 
 _RUNGS = 10.0 ** np.array([1, 2, 3, 5, 7, 9])
 # Changes in the log-likelihood that count as a turn, and as a gain.

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._coordinates import Matrix, Vector
+from .._objective import Objective, Point
 from ._boundary import Survey, survey, unknown
-from ._coordinates import Matrix, Vector
 from ._curvature import Curvature, measure, sketch
-from ._ladder import explore
-from ._objective import Objective, Point
+from ._descent import Descent
 from ._optax import UsersDescent
 from ._runaway import PERFECT, NoMaximum, Watch, separation
-from ._search import Descent
+from ._walks import explore
 
 if TYPE_CHECKING:
     import optax

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ._coordinates import Mask, Matrix, Vector
-from ._objective import Objective, Point
+from .._coordinates import Mask, Matrix, Vector
+from .._objective import Objective, Point
 
 # A curvature below this means a standard error above 10 natural sizes.
 FLAT = 1e-2

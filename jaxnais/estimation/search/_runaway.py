@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models import SUPPORTS, Model, Observations, column_slices, families_of
+from ...models import SUPPORTS, Model, Observations, column_slices, families_of
+from .._coordinates import Coordinates
+from .._objective import Objective, Point
+from .._screening import many_zeros, spikes
+from .._start import Start
 from ._boundary import Survey
-from ._coordinates import Coordinates
-from ._objective import Objective, Point
-from ._screening import many_zeros, spikes
 from ._separation import ends, separated
-from ._start import Start
 
 # The SD of a disturbance to a log or a log odds, past which suspect data have taken over.
 _WILD = 3.0
