@@ -68,7 +68,7 @@ def attempts(setting: Setting, left: Bool[np.ndarray, " time"], lag: int) -> Ite
 
     Only a state that can forget its start may start late.
     """
-    block, tried = setting.layout.block, {rung: np.zeros(len(left), bool) for rung in _RUNGS}
+    block, tried = setting.layout.block, {rung: np.zeros(len(left), bool) for rung in ALL_RUNGS}
     forgets = not any(block.diffuse) and not any(ratio.states for ratio in block.ratios)
     for rung, lead in _PLAN:
         times = np.flatnonzero(left & ~tried[rung])
