@@ -1,12 +1,15 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint notebooks wheel-check lowest-check
+.PHONY: demo test test-slow lint notebooks wheel-check lowest-check
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python -m jaxnais fit
 
 test: .venv/ready
-	.venv/bin/python -m pytest -n 2 --dist loadfile
+	.venv/bin/python -m pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/ready
+	.venv/bin/python -m pytest -n 2 --dist loadfile -m slow
 
 lint: .venv/ready
 	.venv/bin/ruff check .

@@ -36,6 +36,7 @@ def test_the_control_variates_reach_the_precision_of_table_2():
     assert abs(bias) < 4 * sd / np.sqrt(series * keys)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not find_spec("skfolio"), reason="needs: pip install --no-deps skfolio")
 @pytest.mark.parametrize("stock", ["GE", "JPM"])
 def test_table_10_from_default_starting_values(stock):

@@ -41,7 +41,8 @@ class Pairs(NamedTuple):
         return Average(
             self.value + share * (average.value - self.value),
             share * average.influence,
-            jnp.sqrt((share * average.bias) ** 2 + ((1 - share) * self.error) ** 2 + 1e-300),
+            # Both miss what rare runs of large weights add, so their biases do not offset.
+            share * average.bias + (1 - share) * self.error,
             1 - share * (1 - average.shares),
         )
 

@@ -53,6 +53,7 @@ def assert_as_in_one_process(fits, model):
     assert "died each time" in fits.failures["killer"]
 
 
+@pytest.mark.slow
 def test_processes_survive_a_killed_worker(model):
     assert_as_in_one_process(jn.fit_many(model, SERIES | {"killer": NILE[:13]}, n_jobs=2), model)
 
@@ -70,6 +71,7 @@ class Rooted(jn.Component):
 """
 
 
+@pytest.mark.slow
 def test_workers_and_records_follow_a_global(tmp_path, monkeypatch):
     (tmp_path / "own_module.py").write_text(OWN_MODULE)
     monkeypatch.syspath_prepend(tmp_path)
@@ -84,6 +86,7 @@ def test_workers_and_records_follow_a_global(tmp_path, monkeypatch):
     assert found[0] == pytest.approx(found[2]) != found[1]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster(model, tmp_path):
     distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
     cluster = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
@@ -124,6 +127,7 @@ print(json.dumps({
 """
 
 
+@pytest.mark.slow
 def test_batches_on_several_devices():
     root = Path(jn.__file__).parents[1]
     done = subprocess.run([sys.executable, "-c", ON_DEVICES], capture_output=True, cwd=root)

@@ -34,6 +34,7 @@ def test_estimates_and_errors_equal_those_of_the_exact_likelihood():
     assert (fit.aic, fit.bic) == approx((6 - 2 * fit.loglik, 3 * np.log(N) - 2 * fit.loglik))
 
 
+@pytest.mark.slow
 def test_autodiff_hessian_agrees_with_differences():
     usual, exact = (jn.fit(SV, RETURNS, hessian=kind) for kind in ("differences", "autodiff"))
     assert_allclose(usual.std_err, exact.std_err, rtol=2e-3)
@@ -209,6 +210,7 @@ def test_a_second_factor_that_is_not_there():
     assert fit.params["ar1_1.phi"] >= fit.params["ar1_2.phi"]
 
 
+@pytest.mark.slow
 def test_tails_and_dispersion_that_are_not_there():
     rng = np.random.default_rng(0)
     fit, notes = flagged(jn.Model(jn.StudentT(), jn.Constant()), rng.uniform(-1, 1, N))

@@ -135,6 +135,7 @@ def test_redraws_are_bounded_and_degeneracy_is_flagged(monkeypatch):
     assert 0 < sum(covered) <= 34 * len(y)
 
 
+@pytest.mark.slow
 def test_residuals_of_counts_are_uniform_within_each_count():
     y = sample(counts)
     density = lambda y, theta: stats.poisson.logpmf(y, np.exp(theta))  # noqa: E731
@@ -162,12 +163,14 @@ def test_counts_near_a_billion_match_a_kalman_filter_of_their_logs():
     assert_moments(found, np.log(y), 1 / np.sqrt(y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [breaks, saturating])
 def test_states_that_are_not_gaussian_match_a_grid_filter(design):
     model, y, exact = design()
     assert_filters(filter_fit(held(model, y), particles=4000), exact)
 
 
+@pytest.mark.slow
 def test_the_van_model_agrees_with_its_smoother():
     belts = jn.datasets.seatbelts()
     state = jn.Level(0.0006**0.5) + jn.Seasonal(12, sigma=0.0) + jn.Regression(diffuse=True)
@@ -185,6 +188,7 @@ def test_the_van_model_agrees_with_its_smoother():
     assert last.sd == pytest.approx(smoothed.sd, rel=4 * last.mc_err / last.sd)
 
 
+@pytest.mark.slow
 def test_leverage_matches_a_grid_filter():
     y, (phi, sigma, rho) = jn.datasets.sp500().to_numpy()[:150], (0.95, 0.25, -0.7)
     model = jn.Model(jn.GaussianLeverage(rho, 0.0), jn.AR1(phi, sigma))

@@ -100,6 +100,7 @@ def test_arma_standard_errors_on_both_engines():
         assert_allclose(fit.std_err[:2], theirs.bse[:2], rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_huge_counts_fit_as_their_logs():
     state = jn.Level() + jn.AR1()
     for size in (1e9, 1e11):

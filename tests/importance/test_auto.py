@@ -123,12 +123,16 @@ def test_heavy_tailed_level_agrees_with_a_grid_filter(nu):
     assert rms(actual) < 0.05 and rms(actual) < 2 * rms(reported)
 
 
-def test_tails_too_heavy_for_a_gaussian_sampler_are_flagged():
-    model, y, _ = nile_with_breaks(2.3, 20.0)
+@pytest.mark.slow
+def test_tails_too_heavy_for_a_gaussian_sampler_are_flagged_or_left_to_the_grid():
+    model, y, exact = nile_with_breaks(2.3, 20.0)
     with pytest.warns(jn.WeightWarning, match="particle"):
-        assert [flag.kind for flag in jn.fit(model, y).flags] == ["weights"]
+        jn.loglik(model, y)
+    fit = jn.fit(model, y)
+    assert fit.method == "grid" and fit.loglik == approx(exact, abs=0.01)
 
 
+@pytest.mark.slow
 def test_student_level_finds_the_break_in_the_nile():
     fit = jn.fit(jn.Model(jn.Gaussian(), jn.HeavyTailed(jn.Level(), nu=5)), jn.datasets.nile())
     with warnings.catch_warnings():
@@ -145,6 +149,7 @@ class Saturating(jn.Nonlinear):
         return 0.5 * state + self.pull * jax.numpy.tanh(state)
 
 
+@pytest.mark.slow
 def test_nonlinear_state_agrees_with_a_grid_filter_and_is_recovered():
     model = jn.Model(jn.Poisson(), jn.Constant(2.0) + Saturating(sigma=0.4, pull=0.5))
     y, grid = np.asarray(jn.simulate(model, N, key=0).y), np.linspace(-6, 6, 300)

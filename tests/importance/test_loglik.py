@@ -35,6 +35,7 @@ def differences(function, at, step=1e-4):
     )
 
 
+@pytest.mark.slow
 def test_gradient_and_hessian_equal_finite_differences():
     y, (at, unravel) = gappy(), ravel_pytree(volatility(mean=0.1))
     gradient = lambda x: ravel_pytree(score(unravel(x), y))[0]  # noqa: E731
@@ -72,6 +73,7 @@ def test_lowers_for_cuda_without_callbacks(engine):
     assert not re.search(r"custom_call @\w*callback", text) and "stablehlo.while" in text
 
 
+@pytest.mark.slow
 def test_parallel_engine_gives_the_same_value_and_gradient():
     # Outliers under a t density give negative curvature, and the level is diffuse.
     model, y = jn.Model(jn.StudentT(1.0, 4.0), jn.Level(0.2)), np.cumsum(sample(volatility)) / 8

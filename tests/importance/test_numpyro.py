@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pytest
 from designs import counts, sample
 from numpyro.diagnostics import effective_sample_size
 from oracles import ar1_grid_filter
@@ -11,6 +12,7 @@ from scipy import special, stats
 import jaxnais as jn
 
 
+@pytest.mark.slow
 def test_nuts_matches_a_grid_posterior():
     y = sample(counts)[:60]
 

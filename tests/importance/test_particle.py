@@ -26,6 +26,7 @@ def assert_unbiased(values, exact, sd):
     assert values.std() < sd
 
 
+@pytest.mark.slow
 def test_it_is_unbiased_where_it_must_resample():
     model = volatility(phi=0.5, sigma=1.0)
     y = np.array(jn.simulate(model, 250, key=0).y)
@@ -38,6 +39,7 @@ def test_it_is_unbiased_where_it_must_resample():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [breaks, saturating])
 def test_states_that_are_not_gaussian_match_a_grid_filter(design):
     model, y, exact = design()
@@ -49,6 +51,7 @@ def test_a_break_that_gets_negative_precision_does_not_derail_it():
     assert_unbiased(over_keys(model, y), exact.loglik, 1.2)
 
 
+@pytest.mark.slow
 def test_precise_measurements_with_t_errors_match_a_grid_filter():
     rng, scale = np.random.default_rng(0), 0.1 * np.sqrt(0.5)
     y = rng.normal(size=200) + scale * rng.standard_t(4, 200)

@@ -34,6 +34,7 @@ def laplace(model, y, **data):
     return float(jn.loglik(model, y, method="laplace", **data))
 
 
+@pytest.mark.slow
 def test_sp500():
     model = volatility(-0.19, 0.984, 0.18)
     # A fifth of the SD of the paper's best estimator, 0.18.
@@ -73,6 +74,7 @@ def test_vans():
     assert jn.fit(vans(None), y, **data).params["level.sigma"] ** 2 == approx(0.0005952, rel=0.005)
 
 
+@pytest.mark.slow
 def test_boat_race_and_rainfall():
     rain = reference_table("tokyo_rainfall.csv")
     boat = padded(reference_table("boat.csv").cambridge_win, len(rain))
@@ -94,6 +96,7 @@ def test_polio():
     assert_matches(model, table.Cases, -248.270055, within=0.01, X=X)
 
 
+@pytest.mark.slow
 def test_alcohol():
     table = reference_table("alcohol.csv").query("year <= 2007")
     trend, noise = jn.Trend(0.005**0.5, 0.0), jn.WhiteNoise(0.002**0.5)
@@ -119,6 +122,7 @@ def test_volatility_estimates(data, estimates, loglik, errors):
     assert fit.std_err.iloc[1:].tolist() == approx(errors, rel=0.05)
 
 
+@pytest.mark.slow
 def test_student_and_leverage_estimates():
     fit = jn.fit(jn.stochastic_volatility(errors="t", mean=0.0), SP500, method="laplace")
     assert fit.loglik == approx(-6861.5525, abs=1e-4)

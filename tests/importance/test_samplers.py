@@ -157,6 +157,7 @@ def test_the_weighted_quadrature_sites_solve_equation_20():
         np.testing.assert_allclose([b[t], C[t]], [linear, -2 * square], atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("params", "options"), [((0.5, 0.95, 0.15, 0.5, 0.3), EIS), (TRUTH, MEIS)])
 def test_the_gradient_equals_finite_differences(params, options):
     model, y, step = volatility(*params), returns(), 1e-4
@@ -176,6 +177,7 @@ def test_eis_leaves_out_a_state_that_does_not_vary():
     assert abs(mean - expected) < 4 * np.hypot(error, other)
 
 
+@pytest.mark.slow
 def test_eis_leaves_out_a_state_that_repeats_another():
     phi, sigma = TRUTH[1:]
     twins = jn.Custom(
@@ -189,6 +191,7 @@ def test_eis_leaves_out_a_state_that_repeats_another():
     assert abs(mean - exact(*TRUTH)) < 4 * error < 0.05
 
 
+@pytest.mark.slow
 def test_eis_takes_leverage_and_a_diffuse_state():
     model = jn.Model(jn.GaussianLeverage(mean=0.0, rho=-0.5), jn.Level(sigma=0.1))
     mean, error = over_keys(model, returns(), method="eis", reuse_draws=False)
@@ -196,6 +199,7 @@ def test_eis_takes_leverage_and_a_diffuse_state():
     assert abs(mean - expected) < 4 * np.hypot(error, other) < 0.05
 
 
+@pytest.mark.slow
 def test_fit_by_eis_finds_the_exact_maximum():
     model = volatility(None, TRUTH[1], None)
     fit = jn.fit(model, returns(), method="eis", reuse_draws=False)

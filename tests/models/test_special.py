@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import pytest
+import scipy
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -50,7 +51,9 @@ def test_safe_exponentials_keep_rising_without_overflow(function, reference):
 
 
 def test_beta_and_gamma_tails_keep_their_relative_accuracy():
-    shapes = [0.01, 0.3, 1, 2.5, 40, 1e4, 1e9]
+    # Older releases of SciPy have only seven digits at the largest shape.
+    largest = [1e9] if np.lib.NumpyVersion(scipy.__version__) >= "1.17.0" else []
+    shapes = [0.01, 0.3, 1, 2.5, 40, 1e4, *largest]
     a, b, z = grid(shapes, shapes, [-12, -5, -1, -0.1, 0, 0.1, 1, 3, 7])
     shift = z * np.sqrt(1 / (a + 1) + 1 / (b + 1))
     log_odds = shift + np.log(a / b)
