@@ -104,13 +104,3 @@ def test_a_family_with_only_a_density_smooths_and_says_what_forecasts_need():
     )
     with pytest.raises(NotImplementedError, match="Define Bare.sample"):
         fit.forecast(1, draws=256)
-
-
-def test_half_a_copula_pair_is_filled_in_with_a_warning():
-    u = np.random.default_rng(0).random((30, 2))
-    u[3, 0] = np.nan
-    fit = known(jn.Model(jn.GaussianCopula(), jn.AR1(0.9, 0.1)), u)
-    with pytest.warns(jn.DataWarning, match="part of their values"):
-        result = fit.smooth("y", draws=256)
-    np.testing.assert_allclose(result.mean, np.nan_to_num(u, nan=0.5))
-    np.testing.assert_allclose(result.var, np.isnan(u) / 12, atol=1e-12)

@@ -83,9 +83,9 @@ def test_boat_race_and_rainfall():
     assert laplace(walk(0.01), rain.y, trials=rain.trials) == approx(-332.655885, abs=1e-6)
     assert_matches(walk(0.33), boat, -104.597542, within=0.02)
     assert_matches(walk(0.01), rain.y, -332.602311, within=0.002, trials=rain.trials)
-    fits = [jn.fit(walk(1.0).unset(), boat, key=key) for key in range(8)]
+    fits = [jn.fit(walk(1.0).unset(), boat, key=key) for key in range(40)]
     variances = np.array([fit.params["level.sigma"] ** 2 for fit in fits])
-    assert variances.mean() == approx(0.3132, abs=4 * variances.std(ddof=1) / 8**0.5 + 5e-5)
+    assert variances.mean() == approx(0.3132, abs=4 * variances.std(ddof=1) / 40**0.5 + 5e-5)
 
 
 def test_polio():
