@@ -13,9 +13,12 @@ def run(path, store):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=1200, kernel_name="python3", record_timing=False).execute()
     for cell in notebook.cells:
-        for output in cell.get("outputs", []):
+        for output in list(cell.get("outputs", [])):
+            lines = output.get("text", "").splitlines()
+            if lines and all(line.startswith("jaxnais: compiling") for line in lines):
+                cell.outputs.remove(output)
             # A warning would be news to the reader, and would store a path of this computer.
-            if output.get("name") == "stderr":
+            elif output.get("name") == "stderr":
                 raise SystemExit(f"{path.name} printed a warning:\n{output.text}")
     if store:
         nbformat.write(notebook, path)
