@@ -115,7 +115,7 @@ def test_a_docstring_names_each_argument_and_the_result(name):
     for title, function in members(item).items():
         member = getattr(item, title)
         # As in `help`, a method that has no docstring shows the one that it replaces.
-        texts = (getattr(vars(base).get(title), "__doc__", None) for base in item.__mro__)
+        texts = (vars(base)[title].__doc__ for base in item.__mro__ if title in vars(base))
         text = next(filter(None, texts), None)
         found[title] = function_lacks(function, text, member is not function)
     assert {title: missing for title, missing in found.items() if missing} == {}
